@@ -1,0 +1,30 @@
+"""One look for every object, as plain text and as notebook HTML."""
+
+from abc import ABC, abstractmethod
+from html import escape
+
+import pandas as pd
+
+
+class Displayed(ABC):
+    """Shows a title, some notes and a table. The user's text stays text."""
+
+    @abstractmethod
+    def _describe(self) -> tuple[str, list[str], pd.DataFrame | None]:
+        """The title, the notes and the table."""
+
+    def __repr__(self) -> str:
+        title, notes, table = self._describe()
+        body = [] if table is None else [table.to_string(float_format=_number)]
+        return "\n".join([title, *notes, *body])
+
+    def _repr_html_(self) -> str:
+        title, notes, table = self._describe()
+        lines = "<br>".join([f"<strong>{escape(title)}</strong>", *map(escape, notes)])
+        body = "" if table is None else table.to_html(float_format=_number, border=0, na_rep="")
+        # The classes stop MathJax from typesetting a column name such as "cost $ per $".
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{body}</div>'
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:.5g}"
