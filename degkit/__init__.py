@@ -1,0 +1,36 @@
+"""Reliability from degradation data: file -> Inspections -> fit -> Life -> table or plot."""
+
+from importlib import import_module
+from types import ModuleType
+
+from degkit import datasets, paths
+from degkit.data.inspections import Inspections
+from degkit.data.lifetimes import Lifetimes
+from degkit.errors import ConvergenceError, ConvergenceWarning, DataError, DataWarning
+from degkit.life.distribution import Life
+from degkit.models.lifetimes import fit_lifetimes
+from degkit.models.pseudo import pseudo_failures
+from degkit.simulation import simulation_study
+
+__all__ = [
+    "ConvergenceError",
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "Inspections",
+    "Life",
+    "Lifetimes",
+    "datasets",
+    "fit_lifetimes",
+    "paths",
+    "plots",
+    "pseudo_failures",
+    "simulation_study",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # Plotting libraries are slow to load, and a bootstrap's workers never need them.
+    if name == "plots":
+        return import_module("degkit.plots")
+    raise AttributeError(f"module 'degkit' has no attribute {name!r}")

@@ -1,0 +1,55 @@
+"""One time for each unit: when it failed, or when it was last seen working."""
+
+import numpy as np
+import pandas as pd
+
+from degkit._types import Array
+from degkit.data.table import Table
+from degkit.errors import listing
+
+
+class Lifetimes(Table):
+    """Failure times, some of which may be right-censored.
+
+    Parameters
+    ----------
+    frame
+        One row for each unit. Columns not named below are covariates.
+    time
+        The column of ages, all above zero.
+    failed
+        The column that is true (or 1) for a failure and false (or 0) for a unit that was
+        still working. Without it every unit has failed.
+
+    Examples
+    --------
+    >>> frame = pd.DataFrame({"km": [310, 420, 600], "failed": [1, 1, 0]})
+    >>> dk.Lifetimes(frame, time="km", failed="failed").failed.tolist()
+    [True, True, False]
+    """
+
+    time: Array
+    failed: Array
+    time_name: str
+    failed_name: str | None
+
+    def __init__(self, frame: pd.DataFrame, *, time: str, failed: str | None = None) -> None:
+        super().__init__(frame, time=time, failed=failed)
+        ages = self._numbers(time)
+        self._refuse(
+            ages <= 0, time, "is zero or negative", "A lifetime must be positive: correct or drop."
+        )
+        flags = np.ones(len(ages), dtype=bool) if failed is None else self._flags(failed)
+        self._set(time=ages, failed=flags, time_name=time, failed_name=failed)
+
+    def _flags(self, name: str) -> Array:
+        column = self._frame[name]
+        bad = ~column.astype(object).isin([0, 1]).to_numpy()
+        cause = f"is neither true nor false ({listing(column[bad].unique(), most=3)})"
+        self._refuse(bad, name, cause, "Write 1 for a failure and 0 for a unit still working.")
+        return column.to_numpy(dtype=bool, copy=True)
+
+    def _describe(self) -> tuple[str, list[str], pd.DataFrame]:
+        failures = int(self.failed.sum())
+        title = f"Lifetimes: {failures:,} failed, {len(self) - failures:,} censored"
+        return title, self._source_notes(), self._frame.head()

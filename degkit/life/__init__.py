@@ -1,0 +1,1 @@
+"""Life distributions, their summaries, and the decisions that follow from them."""

@@ -1,0 +1,66 @@
+"""Interval arithmetic shared by fits, bootstraps and posteriors. Replicates are on axis 0."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from degkit._types import Array
+from degkit.errors import check_fraction
+from degkit.life.distribution import summary_names
+
+
+def tails(level: float) -> Array:
+    """The two probabilities that bound a central interval."""
+    check_fraction("level", level)
+    return np.array([1 - level, 1 + level]) / 2
+
+
+def percentile(replicates: Array, level: float) -> Array:
+    # Order statistics need no arithmetic, so infinite lives do no harm.
+    return np.quantile(replicates, tails(level), axis=0, method="inverted_cdf")
+
+
+def bias_corrected(replicates: Array, estimate: Array, level: float) -> Array:
+    """Percentiles, shifted by how far the estimate lies from the replicates' median."""
+    count = len(replicates)
+    below = (replicates < estimate).mean(axis=0) + (replicates == estimate).mean(axis=0) / 2
+    bias = ndtri(np.clip(below, 0.5 / count, 1 - 0.5 / count))
+    ranks = np.ceil(count * ndtr(2 * bias + ndtri(tails(level))[:, None])).astype(int) - 1
+    return np.take_along_axis(np.sort(replicates, axis=0), np.clip(ranks, 0, count - 1), axis=0)
+
+
+def studentised(
+    replicates: Array, estimate: Array, spreads: Array, spread: float, level: float
+) -> Array:
+    """The bootstrap-t interval for log life, with the spread of log life as the yardstick.
+
+    In a Weibull or lognormal model a log quantile's standard error is proportional to that
+    spread, so no bootstrap within the bootstrap is needed.
+    """
+    with np.errstate(all="ignore"):
+        errors = np.log(replicates / estimate)
+        pivots = np.where(np.isfinite(errors), errors / spreads[:, None], errors)
+        limits = estimate * np.exp(-spread * percentile(pivots, level)[::-1])
+    # Where life is infinite or zero there is no pivot.
+    usable = (np.isfinite(limits) & (limits > 0)).all(axis=0)
+    return np.where(usable, limits, percentile(replicates, level))
+
+
+def life_frame(quantiles: ArrayLike, estimate: Array, limits: Array) -> pd.DataFrame:
+    return _frame(pd.Index(summary_names(quantiles)), estimate, limits)
+
+
+def band_frame(times: Array, estimate: Array, limits: Array) -> pd.DataFrame:
+    return _frame(pd.Index(times, name="time"), estimate, limits)
+
+
+def checked_times(times: ArrayLike) -> Array:
+    times = np.asarray(times, dtype=float).ravel()
+    if not np.all(times >= 0):
+        raise ValueError("times must all be zero or more.")
+    return times
+
+
+def _frame(index: pd.Index, estimate: Array, limits: Array) -> pd.DataFrame:
+    return pd.DataFrame({"estimate": estimate, "lower": limits[0], "upper": limits[1]}, index)

@@ -1,0 +1,41 @@
+"""A life known through a large, possibly weighted, sample of failure times."""
+
+import numpy as np
+
+from degkit._types import Array
+from degkit.life.distribution import Life
+
+
+class SampledLife(Life):
+    """The sample's distribution, joined up by straight lines. An infinite time never fails."""
+
+    def __init__(self, times: Array, weights: Array | None = None, *, title: str) -> None:
+        weights = np.ones(len(times)) if weights is None else weights
+        weights = weights / weights.sum()
+        kept = weights > 1e-15
+        self._times, position = np.unique(times[kept], return_inverse=True)
+        self._weights = np.bincount(position, weights[kept])
+        finite = np.isfinite(self._times)
+        total = np.cumsum(self._weights)
+        self._ever = 1.0 if finite.all() else float(self._weights[finite].sum())
+        self._knots = self._times[finite] if finite.any() else np.zeros(1)
+        # Half of each weight lies on either side of its time, but none before zero.
+        middle = total - np.where(self._times > 0, self._weights / 2, 0.0)
+        self._heights = middle[finite] if finite.any() else np.zeros(1)
+        self._span, self._title = float(np.median(self._knots)) or 1.0, title
+
+    def _cdf(self, t: Array, member: Array) -> Array:
+        return np.interp(t, self._knots, self._heights, left=0.0, right=self._ever)
+
+    def _quantile(self, p: Array, member: Array) -> Array:
+        return np.where(p > self._ever, np.inf, np.interp(p, self._heights, self._knots))
+
+    def _pdf(self, t: Array, member: Array) -> Array:
+        # A slope over 1% of the sample on each side, since neighbouring times are erratic.
+        p = self._cdf(t, member)
+        window = np.minimum(0.01, np.minimum(p, self._ever - p) / 2)
+        width = self._quantile(p + window, member) - self._quantile(p - window, member)
+        return np.where(width > 0, 2 * window / width, 0.0)
+
+    def _mean(self, member: Array) -> Array:
+        return np.full(len(member), self._times @ self._weights)

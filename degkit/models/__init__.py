@@ -1,0 +1,1 @@
+"""One module for each estimator, and the parts that they share."""

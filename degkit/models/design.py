@@ -1,0 +1,141 @@
+"""Formulas: from covariates to design matrices, for the data and for a chosen condition."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, ModelSpec, SimpleFormula
+from formulaic.errors import FormulaicError
+
+from degkit._types import Array, Condition
+from degkit.errors import DataError, listing, suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A formula's matrix, and what is needed to build the same columns for new rows.
+
+    `levels` maps each covariate to its categories, or to None if it is used as a number.
+    """
+
+    formula: str
+    matrix: Array
+    columns: tuple[str, ...]
+    levels: Mapping[str, list[Any] | None]
+    spec: ModelSpec | None
+
+    @classmethod
+    def of(cls, formula: str, frame: pd.DataFrame, noun: str = "row") -> "Design":
+        """Build and check the matrix. Messages call an entry of the frame's index a `noun`."""
+        if formula == "1":
+            return cls(formula, np.ones((len(frame), 1)), ("Intercept",), {}, None)
+        parsed, variables = _parse(formula, frame)
+        frame = frame[variables].copy()
+        for name in variables:
+            if frame[name].isna().any():
+                where = listing(frame.index[frame[name].isna()].unique(), noun)
+                raise DataError(f"Column {name!r} is empty for {where}. Fill it in or drop them.")
+            if isinstance(frame[name].dtype, pd.CategoricalDtype):
+                frame[name] = frame[name].cat.remove_unused_categories()
+            elif frame[name].dtype.kind == "O":
+                frame[name] = frame[name].astype(object)
+        try:
+            with np.errstate(all="ignore"):
+                built = parsed.get_model_matrix(
+                    frame.reset_index(drop=True), output="numpy", na_action="ignore", context={}
+                )
+            spec, matrix = built.model_spec, np.asarray(built, dtype=float)
+        except (FormulaicError, TypeError, ValueError) as error:
+            raise DataError(f"The formula {formula!r} cannot be evaluated: {error}") from error
+        assert isinstance(spec, ModelSpec)
+        categorical = {
+            str(v) for factor in spec.factor_contrasts for v in spec.factor_variables[factor]
+        }
+        levels = {v: frame[v].unique().tolist() if v in categorical else None for v in variables}
+        design = cls(formula, matrix, tuple(spec.column_names), levels, spec)
+        design._check(frame, noun)
+        return design
+
+    def rows(self, frame: pd.DataFrame) -> Array:
+        """The matrix for new rows, whose categories must all have been seen."""
+        for name, levels in self.levels.items():
+            if name not in frame:
+                raise DataError(f"The model depends on {name!r}, but there is no such column.")
+            column = frame[name]
+            if levels is not None and not column.isin(levels).all():
+                unseen = listing(column[~column.isin(levels)].unique(), "level")
+                raise DataError(
+                    f"{name!r} had no {unseen} in the fitted data. Choose from {listing(levels)}."
+                )
+            if levels is None and (column.dtype.kind not in "biuf" or column.isna().any()):
+                raise DataError(f"{name!r} must be a number, not {listing(column.unique())}.")
+        if self.spec is None:
+            return np.ones((len(frame), 1))
+        used = frame[list(self.levels)].reset_index(drop=True)
+        with np.errstate(all="ignore"):
+            return np.asarray(self.spec.get_model_matrix(used, context={}), dtype=float)
+
+    def row(self, at: Condition) -> Array:
+        """The single row for one condition, which `check_condition` has accepted."""
+        values = {name: [(at or {})[name]] for name in self.levels}
+        row = self.rows(pd.DataFrame(values, index=[0]))[0]
+        if not np.isfinite(row).all():
+            raise DataError(f"The formula {self.formula!r} is not finite at {at}.")
+        return row
+
+    def _check(self, frame: pd.DataFrame, noun: str) -> None:
+        if not self.columns:
+            raise ValueError(f"The formula {self.formula!r} has no terms. Write '1' for none.")
+        bad = ~np.isfinite(self.matrix).all(axis=1)
+        if bad.any():
+            where = listing(frame.index[bad].unique(), noun)
+            raise DataError(f"The formula {self.formula!r} is not finite for {where}.")
+        new = np.zeros(len(self.columns))
+        diagonal = np.abs(np.diag(np.linalg.qr(self.matrix, mode="r")))
+        new[: len(diagonal)] = diagonal
+        redundant = new <= 1e-7 * np.linalg.norm(self.matrix, axis=0)
+        if redundant.any():
+            raise DataError(
+                f"In the formula {self.formula!r}, the term {self.columns[redundant.argmax()]!r} "
+                "is collinear with the terms before it: it is constant, a combination of them, "
+                "or a condition with no data. Drop it."
+            )
+
+
+def check_condition(at: Condition, needed: Iterable[str], columns: Iterable[str]) -> None:
+    """Refuse a condition that omits a covariate of the model or names one it does not have."""
+    if at is not None and not isinstance(at, Mapping | pd.Series):
+        raise TypeError(f"at= maps covariates to values, as in at={{'side': 1}}, not {at!r}.")
+    given, needed = {} if at is None else dict(at), list(dict.fromkeys(needed))
+    for name, value in given.items():
+        if name not in needed:
+            if name in columns or not needed:
+                raise DataError(f"at= sets {name!r}, which this model does not use. Leave it out.")
+            raise DataError(f"at= sets {name!r}, which is not known. {suggestion(name, needed)}")
+        if np.ndim(value):
+            raise DataError(f"at= takes one value for {name!r}. Make one call for each.")
+    missing = [name for name in needed if name not in given]
+    if missing:
+        example = ", ".join(f"{name!r}: ..." for name in needed)
+        raise DataError(f"Life depends on {listing(missing)} here. Pass at={{{example}}}.")
+
+
+def _parse(formula: str, frame: pd.DataFrame) -> tuple[SimpleFormula, list[str]]:
+    if not isinstance(formula, str):
+        raise TypeError(f"A formula is text, such as 'side * axle', not {formula!r}.")
+    try:
+        parsed = Formula(formula)
+    except (FormulaicError, SyntaxError) as error:
+        raise ValueError(f"The formula {formula!r} cannot be read: {error}") from error
+    if not isinstance(parsed, SimpleFormula):
+        raise ValueError(f"Give only the terms, as in 'side * axle', not {formula!r}.")
+    variables = sorted(str(v) for v in parsed.required_variables)
+    for name in variables:
+        if name not in frame.columns:
+            raise DataError(
+                f"The formula {formula!r} uses {name!r}, which is not a column. "
+                f"{suggestion(name, frame.columns)} Put a name with spaces in `backticks`."
+            )
+    return parsed, variables

@@ -1,0 +1,181 @@
+"""The bootstrap, and the seeded parallel loop that it shares with simulation studies."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from numpy.typing import ArrayLike
+from tqdm import tqdm
+
+from degkit._display import Displayed
+from degkit._types import Array, Condition, Seed
+from degkit.errors import ConvergenceError, ConvergenceWarning, check_choice, check_count, warn
+from degkit.life import intervals
+from degkit.life.distribution import DEFAULT_QUANTILES, Life, checked_fractions
+
+if TYPE_CHECKING:
+    from degkit.models.fit import Fit
+
+Result = TypeVar("Result")
+
+# Replicates are an array axis. A chunk this large hides Python's overhead and stays in cache.
+ROWS_PER_CHUNK = 130_000
+MOST_PER_CHUNK = 250
+
+
+def run_in_chunks(
+    work: Callable[[int, np.random.Generator], Result],
+    total: int,
+    chunk: int,
+    rng: Seed,
+    n_jobs: int | None,
+    progress: bool,
+) -> list[Result]:
+    """Call ``work(size, generator)`` until the sizes add up to `total`.
+
+    The chunks and their random streams do not depend on the workers, so neither does the answer.
+    """
+    sizes = [min(chunk, total - done) for done in range(0, total, chunk)]
+    streams = np.random.default_rng(rng).spawn(len(sizes))
+    jobs = (delayed(work)(size, stream) for size, stream in zip(sizes, streams, strict=True))
+    results = []
+    # Leaving `disable` unset lets the TQDM_DISABLE environment variable decide.
+    with tqdm(total=total, delay=1, leave=False, **({} if progress else {"disable": True})) as bar:
+        for i, result in enumerate(Parallel(n_jobs=n_jobs, return_as="generator")(jobs)):
+            results.append(result)
+            bar.update(sizes[i])
+    return results
+
+
+def resampled_counts(units: int, size: int, rng: np.random.Generator) -> Array:
+    """How often each unit is drawn in each of `size` samples with replacement."""
+    return rng.multinomial(units, np.full(units, 1 / units), size=size).astype(float)
+
+
+def run_bootstrap(
+    fit: "Fit", n: int, kind: str, rng: Seed, n_jobs: int | None, progress: bool
+) -> "Bootstrap":
+    check_count("n", n, least=2)
+    check_choice("kind", kind, ("units", "parametric"))
+    chunk = int(np.clip(ROWS_PER_CHUNK // len(fit.data), 1, MOST_PER_CHUNK))
+    estimates = np.vstack(run_in_chunks(partial(fit._refit, kind), n, chunk, rng, n_jobs, progress))
+    good = np.isfinite(estimates).all(axis=1)
+    failures = int(n - good.sum())
+    if failures:
+        message = (
+            f"{failures} of {n} bootstrap refits failed. The usual cause is a sample that lacks "
+            "some condition or has too few failures; try a simpler model or the other kind=."
+        )
+        if good.sum() < 2:
+            raise ConvergenceError(message)
+        warn(f"{message} The intervals use the other {n - failures}.", ConvergenceWarning)
+    return Bootstrap(fit=fit, kind=kind, n=n, n_failed=failures, _estimates=estimates[good])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Bootstrap(Displayed):
+    """A fit and its refits to resampled data, as returned by `Fit.bootstrap`.
+
+    Examples
+    --------
+    >>> fit = dk.fit_lifetimes(dk.datasets.load_crack_failures(), "lognormal")
+    >>> boot = fit.bootstrap(2000, rng=1)
+    >>> boot.n_failed, boot.life_table(level=0.90).loc["B10"].round(2).tolist()
+    (0, [0.1, 0.09, 0.1])
+    """
+
+    fit: "Fit"
+    """The fit that was resampled."""
+    kind: str
+    """``"units"`` or ``"parametric"``."""
+    n: int
+    """How many refits were tried."""
+    n_failed: int
+    """How many of them failed, and are left out."""
+    _estimates: Array
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The parameters of each successful refit."""
+        return pd.DataFrame(self.fit._params(self._estimates), columns=self.fit._names)
+
+    def summary(self) -> pd.DataFrame:
+        """Each parameter's estimate, with its bootstrap bias and standard error."""
+        estimate, refits = self.fit.params, self.params
+        return pd.DataFrame(
+            {"estimate": estimate, "bias": refits.mean() - estimate, "std_error": refits.std()}
+        )
+
+    def life_table(
+        self,
+        at: Condition = None,
+        quantiles: Sequence[float] = DEFAULT_QUANTILES,
+        level: float = 0.95,
+        *,
+        threshold: float | None = None,
+        interval: str = "studentised",
+    ) -> pd.DataFrame:
+        """The fit's mean life and quantiles, with bootstrap intervals.
+
+        `interval` is ``"studentised"``, ``"bias_corrected"`` or ``"percentile"``. The last two
+        are too short when there are few units.
+        """
+        check_choice("interval", interval, ("studentised", "bias_corrected", "percentile"))
+        p = checked_fractions(quantiles)
+        life, refits = self._lives(at, threshold)
+        estimate, replicates = life._summaries(p)[0], refits._summaries(p)
+        if interval == "studentised":
+            limits = intervals.studentised(replicates, estimate, *_spreads(refits, life), level)
+        else:
+            limits = _order_limits(interval, replicates, estimate, level)
+        return intervals.life_frame(p, estimate, limits)
+
+    def cdf_band(
+        self,
+        times: ArrayLike,
+        at: Condition = None,
+        level: float = 0.95,
+        *,
+        threshold: float | None = None,
+        interval: str = "bias_corrected",
+    ) -> pd.DataFrame:
+        """The fraction failed at each time, with pointwise intervals, `bias` and `std_error`.
+
+        `interval` is ``"bias_corrected"`` or ``"percentile"``.
+        """
+        check_choice("interval", interval, ("bias_corrected", "percentile"))
+        times = intervals.checked_times(times)
+        life, refits = self._lives(at, threshold)
+        estimate, replicates = life.cdf(times), refits._across(refits._cdf, times)
+        limits = _order_limits(interval, replicates, estimate, level)
+        return intervals.band_frame(times, estimate, limits).assign(
+            bias=replicates.mean(axis=0) - estimate, std_error=replicates.std(axis=0, ddof=1)
+        )
+
+    def _lives(self, at: Condition, threshold: float | None) -> tuple[Life, Life]:
+        return self.fit.life(at, threshold), self.fit._life(self._estimates, at, threshold)
+
+    def _describe(self) -> tuple[str, list[str], pd.DataFrame]:
+        title = f"Bootstrap ({self.kind}): {self.n:,} refits, of which {self.n_failed:,} failed"
+        return title, [self.fit._title], self.summary()
+
+
+def _order_limits(interval: str, replicates: Array, estimate: Array, level: float) -> Array:
+    if interval == "percentile":
+        return intervals.percentile(replicates, level)
+    return intervals.bias_corrected(replicates, estimate, level)
+
+
+def _spreads(refits: Life, life: Life) -> tuple[Array, float]:
+    """The distance from log B10 to the log median, for each refit and for the fit."""
+    p = np.array([0.1, 0.5])
+    with np.errstate(all="ignore"):
+        logs = np.log(np.vstack([life.quantile(p), refits._across(refits._quantile, p)]))
+        # When units barely differ, the error in the median is the only yardstick left.
+        medians = logs[np.isfinite(logs[:, 1]), 1]
+        spreads = np.maximum(logs[:, 1] - logs[:, 0], np.std(medians) if len(medians) else 0.0)
+    return spreads[1:], float(spreads[0])
