@@ -1,0 +1,35 @@
+title: Reliability from Degradation Data
+author: The degkit developers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", _build, build, "**.ipynb_checkpoints"]
+
+execute:
+  execute_notebooks: inline # lets prose quote computed values with {eval}
+  timeout: 900
+  stderr_output: error # a warning in a chapter fails the build
+
+parse:
+  myst_enable_extensions: [colon_fence, deflist, dollarmath]
+
+sphinx:
+  extra_extensions:
+    - sphinx_exercise
+    - sphinx-mathjax-offline
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+  local_extensions:
+    booktools.extension: .
+  config:
+    nb_eval_name_regex: "(?s).+"
+    nb_execution_raise_on_error: true
+    nb_execution_show_tb: true
+    nb_merge_streams: true
+    myst_heading_anchors: 3
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_show_sourcelink: true
+    default_role: code
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    napoleon_use_rtype: false

@@ -1,0 +1,1 @@
+"""Tools that build the book and its course material. They are not part of degkit."""
