@@ -24,13 +24,16 @@ def cross_products(columns: Sequence[Array], units: Ragged) -> Array:
 
 
 def cholesky(matrix: Array) -> Array:
-    """Upper triangular R with R'R = matrix. A column that adds nothing gets a row of zeros."""
+    """Upper triangular R with R'R = matrix. A column that adds nothing gets a row of zeros.
+
+    Given only the first rows of the matrix, it returns the same rows of R.
+    """
     rest = matrix.copy()
     root = np.zeros_like(matrix)
     for i in range(len(matrix)):
         pivot = rest[i, i]
         root[i, i:] = rest[i, i:] / np.sqrt(np.where(pivot > 1e-13 * matrix[i, i], pivot, np.inf))
-        rest[i + 1 :, i + 1 :] -= root[i, i + 1 :, None] * root[i, None, i + 1 :]
+        rest[i + 1 :, i + 1 :] -= root[i, i + 1 : len(matrix), None] * root[i, None, i + 1 :]
     return root
 
 

@@ -1,0 +1,162 @@
+"""The life distribution that a path model implies: in closed form, by integration or sampling."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtr
+
+from degkit._types import Array, Seed
+from degkit.errors import check_choice, check_count, warn
+from degkit.life.crossing import Crossing
+from degkit.life.distribution import Life
+from degkit.life.parametric import ParametricLife
+from degkit.life.population import Population
+from degkit.life.sampled import SampledLife
+from degkit.numerics.log_location_scale import STANDARDS
+from degkit.numerics.quadrature import gauss_hermite
+from degkit.numerics.roots import FOREVER, bisect
+
+METHODS = ("auto", "closed_form", "integration", "monte_carlo")
+SCAN = np.linspace(-9, 9, 13)
+POINTS_PER_BLOCK = 100_000
+
+
+def path_life(
+    crossing: Crossing,
+    population: Population,
+    method: str = "auto",
+    draws: int = 100_000,
+    rng: Seed = None,
+) -> Life:
+    """``"auto"`` takes the closed form where there is one, and integrates otherwise."""
+    check_choice("method", method, METHODS)
+    first = np.zeros(1, dtype=int)
+    typical = population.params(np.zeros((population.dimensions, 1)), first)
+    if population.members == 1:
+        crossing.refuse_if_past(crossing.times(typical, steps=0))
+    if method == "monte_carlo":
+        check_count("draws", draws, least=100)
+        z = np.random.default_rng(rng).standard_normal((population.dimensions, draws))
+        times = crossing.times(population.params(z, first), steps=24)
+        return SampledLife(times, title=f"Life from {draws:,} simulated paths")
+    closed = None if method == "integration" else _closed_form(crossing, population)
+    if closed is None and method == "closed_form":
+        raise ValueError("This model's life is neither lognormal nor Weibull. Use 'integration'.")
+    if closed is not None:
+        return closed
+    life = IntegratedLife(crossing, population)
+    ages = crossing.span * 2.0 ** np.arange(-4, 8)
+    if population.members == 1 and np.diff(life.cdf(ages)).min() < -0.01:
+        warn(
+            "Some fitted paths cross the threshold and then turn back, which integration counts "
+            "as recovery. For first crossings use life(method='monte_carlo')."
+        )
+    return life
+
+
+def _closed_form(crossing: Crossing, population: Population) -> Life | None:
+    """Life is lognormal or Weibull if log life is a straight line in the matching error term.
+
+    Testing that at a few units finds the closed form for a user's own path too.
+    """
+    if population.dimensions > 1:
+        return None
+    z = np.array([-7.0, -2.0, 0.0, 2.0, 7.0])
+    times = crossing.times(population.params(z[None, :, None], np.arange(population.members)))
+    if not np.all(np.isfinite(times) & (times > 0)):
+        return None
+    logs = np.log(np.where(times[0] > times[-1], times[::-1], times))
+    for distribution in ("lognormal", "weibull"):
+        e = STANDARDS[distribution].from_normal(z)[:, None]
+        sigma = (logs[-1] - logs[0]) / (e[-1] - e[0])
+        mu = logs[0] - sigma * e[0]
+        if np.abs(mu + sigma * e - logs).max() < 1e-8:
+            return ParametricLife(distribution, mu, np.maximum(sigma, 1e-12))
+    return None
+
+
+class IntegratedLife(Life):
+    """F(t) as the probability of the random effects whose path is past the threshold at t.
+
+    Along the direction in which the effects move the path most, the edge of that set is found by
+    bisection and its probability is exact. Gauss-Hermite nodes cover the other directions.
+    """
+
+    _title = "Life by numerical integration"
+
+    def __init__(self, crossing: Crossing, population: Population) -> None:
+        self._crossing, self._population = crossing, population
+        self._members, self._span = population.members, crossing.span
+        across = population.dimensions - 1
+        self._nodes, self._weights = gauss_hermite({1: 11, 2: 7}.get(across, 5), across)
+
+    def _cdf(self, t: Array, member: Array) -> Array:
+        return self._share(t, member, failed=True)
+
+    def _sf(self, t: Array, member: Array) -> Array:
+        return self._share(t, member, failed=False)
+
+    def _share(self, t: Array, member: Array, failed: bool) -> Array:
+        t = np.minimum(t, FOREVER * self._span)
+        block = max(POINTS_PER_BLOCK // (len(self._weights) * len(SCAN)), 1)
+        parts = [slice(first, first + block) for first in range(0, len(t), block)]
+        shares = [self._along_lines(t[part], member[part], failed) for part in parts]
+        return np.clip(np.concatenate(shares).reshape(len(t), -1) @ self._weights, 0, 1)
+
+    def _along_lines(self, t: Array, member: Array, failed: bool) -> Array:
+        """The probability on each line through the effects, one line per time and node."""
+        heading = self._heading(t, member)
+        # This reflection turns the first axis to the heading, and the nodes with it.
+        mirror = heading + np.eye(len(heading))[:, :1] * np.where(heading[0] < 0, -1, 1)
+        nodes = np.vstack([np.zeros(len(self._nodes)), self._nodes.T])
+        shift = mirror[..., None] * (2 * mirror.T @ nodes / (mirror**2).sum(axis=0)[:, None])
+        origin = (nodes[:, None] - shift).reshape(len(heading), -1)
+        t, member, heading = (np.repeat(a, len(self._nodes), -1) for a in (t, member, heading))
+
+        def margin_on(lines: Array | slice) -> Callable[[Array], Array]:
+            margin, who = self._crossing.margin(t[lines]), member[lines]
+            base, along = origin[:, None, lines], heading[:, None, lines]
+            return lambda s: margin(self._population.params(base + s * along, who))
+
+        scan = np.repeat(SCAN[:, None], len(t), axis=1)
+        margins = margin_on(slice(None))(scan)
+        # A path with a pole, such as t / beta, fails in a sliver that the scan can step over.
+        top = margins.argmax(axis=0)
+        humps = np.flatnonzero((top % (len(SCAN) - 1) > 0) & (margins.max(axis=0) < 0))
+        if len(humps):
+            margin, at = margin_on(humps), (top[humps], humps)
+            for width in (SCAN[1] - SCAN[0]) / 5.0 ** np.arange(6):
+                closer = scan[at] + width * np.linspace(-0.8, 0.8, 9)[:, None]
+                values = margin(closer)
+                scan[at] = closer[values.argmax(axis=0), np.arange(len(humps))]
+                margins[at] = values.max(axis=0)
+
+        inside = (margins >= 0) == failed
+        share = inside[0].astype(float)
+        cell, lines = np.nonzero(inside[1:] != inside[:-1])
+        if len(lines):
+            margin, enters = margin_on(lines), inside[cell + 1, lines]
+            low, high = scan[cell, lines][None], scan[cell + 1, lines][None]
+            edge = bisect(lambda s: ((margin(s) >= 0) == failed) == enters, low, high, 36)[0]
+            # Summing tail areas on the side of the smaller one keeps tiny shares accurate.
+            sign = np.where(enters, 1, -1)
+            share += np.bincount(lines, sign * (edge < 0), len(t))
+            share += np.bincount(lines, sign * np.copysign(ndtr(-np.abs(edge)), edge), len(t))
+        return share
+
+    def _heading(self, t: Array, member: Array) -> Array:
+        """The unit vector in which the effects move the path fastest, as (effect, time)."""
+        size = self._population.dimensions
+        heading = np.ones((size, len(t))) / np.sqrt(size)
+        if size == 1:
+            return heading
+        probes = 0.01 * np.hstack([np.eye(size), -np.eye(size)])[..., None]
+        params = self._population.params(probes, member)
+        # Where the typical path has run away by t, an early time gives the direction.
+        for time in (np.full(len(t), self._span / 4), t):
+            forward, back = np.split(self._crossing.margin(time)(params), 2)
+            slope = forward - back
+            slope = slope / np.abs(slope).max(axis=0)
+            slope /= np.linalg.norm(slope, axis=0)
+            heading = np.where(np.isfinite(slope).all(axis=0), slope, heading)
+        return heading

@@ -1,0 +1,96 @@
+"""The marginal likelihood of a mixed model by adaptive quadrature, and its maximum.
+
+One likelihood serves normal effects, the probability integral transform and the GLMM: they
+differ only in the problem's `effects` and `family`.
+"""
+
+import numpy as np
+
+from degkit._types import Array
+from degkit.numerics.mixed_problem import MixedProblem, Samples, Solution
+from degkit.numerics.newton import Minimum, minimize
+from degkit.numerics.quadrature import find_peaks, log_integrals
+
+VALUES_PER_BLOCK = 150_000  # bounds the memory, whatever the number of samples
+
+
+class Marginal:
+    """Minus the log-likelihood of each sample, in the form that `newton.minimize` calls.
+
+    It remembers where each unit's integrand peaked, as the start of the next search.
+    """
+
+    def __init__(self, problem: MixedProblem, samples: Samples, nodes: int) -> None:
+        self.problem, self.samples, self.nodes = problem, samples, nodes
+        q = problem.n_effects
+        self.modes = np.zeros((*samples.counts.shape, q))
+        self.widths = np.tile(0.1 * np.eye(q), (*samples.counts.shape, 1, 1))
+        self._readings = problem.n_readings(samples)
+        self._of_values = np.zeros(len(samples.counts))
+        if problem.family.power:
+            logs = problem.units.sum(np.nan_to_num(np.log(samples.values)))
+            self._of_values = problem.family.power / 2 * (logs * samples.counts).sum(axis=-1)
+
+    def __call__(self, points: Array, rows: Array) -> Array:
+        # The first probe is the centre of the others, so its peaks are their best start.
+        centre = self._evaluate(points[0], rows, remember=True)
+        others = self._evaluate(
+            points[1:].reshape(-1, points.shape[-1]), np.tile(rows, len(points) - 1), False
+        )
+        return np.concatenate([centre, others]).reshape(points.shape[:-1])
+
+    def _evaluate(self, estimates: Array, rows: Array, remember: bool) -> Array:
+        q = self.problem.n_effects
+        block = max(VALUES_PER_BLOCK // (self.samples.values.shape[1] * (q * q + q + 1)), 1)
+        total = np.empty(len(rows))
+        for first in range(0, len(rows), block):
+            part = slice(first, first + block)
+            total[part], peaks = self._integrate(estimates[part], rows[part])
+            if remember:
+                good = np.isfinite(total[part])
+                self.modes[rows[part][good]] = peaks.x[good]
+                self.widths[rows[part][good]] = peaks.basis[good]
+        return total
+
+    def _integrate(self, estimates: Array, rows: Array) -> tuple[Array, Minimum]:
+        problem, (values, counts) = self.problem, self.samples.take(rows)
+        beta, spread, sigma = problem.split(estimates)
+        centres, factor = problem.centres(beta), (problem.factors(spread)[0] * sigma)[..., None]
+
+        def integrand(points: Array, some: Array) -> Array:
+            z = np.moveaxis(points, -1, 0)
+            params = problem.effects.params(centres[:, some], factor[:, :, some], z)
+            misfit = problem.deviances(params, values[some]) / (2 * sigma[some, None] ** 2)
+            return misfit - problem.effects.log_density(factor[:, :, some], z)
+
+        peaks = find_peaks(integrand, self.modes[rows], self.widths[rows])
+        logs = log_integrals(integrand, peaks, self.nodes, max(VALUES_PER_BLOCK // values.size, 1))
+        loglik = (np.where(peaks.converged, logs, np.nan) * counts).sum(axis=-1)
+        loglik += self._readings[rows] * problem.family.log_constant(sigma) - self._of_values[rows]
+        return -loglik, peaks
+
+
+def maximise(
+    problem: MixedProblem, samples: Samples, start: Array, root: Array, modes: Array, nodes: int
+) -> Solution:
+    """Fit every sample from the estimate `start`, whose covariance is near ``root @ root.T``.
+
+    `modes`, as (sample, unit, effect), is a guess at each unit's standard normal effects.
+    """
+    marginal = Marginal(problem, samples, nodes)
+    marginal.modes[:] = modes
+    p, count = problem.n_fixed, len(samples.counts)
+    scale = np.concatenate(
+        [5 * np.linalg.norm(root[:p], axis=1), np.where(problem.is_sd, 0.5, 0.25), [0.5]]
+    )
+    best = minimize(
+        marginal, np.tile(start, (count, 1)), scale=scale, basis=root, tolerance=1e-3, iterations=60
+    )
+    with np.errstate(all="ignore"):
+        loglik = -marginal(best.x[None], np.arange(count))[0]
+        beta, spread, sigma = problem.split(best.x)
+        factor = (problem.factors(spread)[0] * sigma)[..., None]
+        z = np.moveaxis(marginal.modes, -1, 0)
+        params = problem.effects.params(problem.centres(beta), factor, z).swapaxes(0, 1)
+    no_groups = np.empty((count, problem.n_effects, 0))
+    return Solution(best.x, best.basis, loglik, best.converged, params, no_groups)

@@ -1,0 +1,129 @@
+"""A mixed model as arrays: the one description that every fitting method works from.
+
+Unit i has parameters ``design[i] * beta``, summed by `owner`, plus its random effects. `curve`
+turns parameters into mean readings, about which the readings scatter as `family` says.
+An estimate is one vector: beta, then the spread coordinates, then log sigma.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from degkit._types import Array
+from degkit.numerics.effects import Effects
+from degkit.numerics.families import Family
+from degkit.numerics.least_squares import Curve
+from degkit.numerics.ragged import Ragged
+
+
+class Samples(NamedTuple):
+    """Data sets on one design: readings (sample, reading), NaN where none was taken, and how
+    many times each unit counts (sample, unit)."""
+
+    values: Array
+    counts: Array
+
+    def take(self, rows: Array) -> "Samples":
+        return Samples(self.values[rows], self.counts[rows])
+
+
+class Solution(NamedTuple):
+    """One row per sample. ``root @ root.T`` is the covariance of an estimate, and `params`,
+    which is (sample, parameter, unit), holds each unit's predicted parameters."""
+
+    estimates: Array
+    root: Array
+    loglik: Array
+    converged: Array
+    params: Array
+    group_effects: Array
+
+
+@dataclass(frozen=True, eq=False)
+class MixedProblem:
+    """`scales` sets each parameter's difference step. `resolution` is, for each random effect,
+    the change that a typical unit's readings can just detect, in units of sigma. `groups` numbers
+    each unit's outer group, if there is an outer level."""
+
+    curve: Curve
+    family: Family
+    units: Ragged
+    design: Array
+    owner: Array
+    effects: Effects
+    correlated: bool
+    scales: Array
+    resolution: Array
+    groups: Array | None = None
+
+    @property
+    def n_fixed(self) -> int:
+        return len(self.owner)
+
+    @property
+    def n_effects(self) -> int:
+        return len(self.effects.random)
+
+    @property
+    def n_levels(self) -> int:
+        return 1 if self.groups is None else 2
+
+    @property
+    def n_groups(self) -> int:
+        return 0 if self.groups is None else int(self.groups.max()) + 1
+
+    @cached_property
+    def is_sd(self) -> Array:
+        """Which spread coordinates are SDs. The others are angles that set correlations."""
+        q = self.n_effects
+        return np.tile(np.arange(q * (q + 1) // 2 if self.correlated else q) < q, self.n_levels)
+
+    def split(self, estimates: Array) -> tuple[Array, Array, Array]:
+        """Beta, the spread coordinates and sigma."""
+        p = self.n_fixed
+        return estimates[..., :p], estimates[..., p:-1], np.exp(estimates[..., -1])
+
+    def centres(self, beta: Array, design: Array | None = None) -> Array:
+        """The parameters without random effects, as (parameter, ..., unit)."""
+        design = self.design if design is None else design
+        owned = [self.owner == j for j in range(len(self.scales))]
+        return np.array([beta[..., mine] @ design[:, mine].T for mine in owned])
+
+    def factors(self, spread: Array) -> list[Array]:
+        """For units and then groups, a root (effect, effect, ...) of covariance / sigma**2.
+
+        An SD is the sinh of its coordinate: like a log when large, yet smooth through zero, so
+        that a variance of zero is an ordinary minimum. Angles do the same for a correlation of 1.
+        """
+        q, factors = self.n_effects, []
+        unit = self.resolution.reshape(q, *[1] * (spread.ndim - 1))
+        for level in np.split(np.moveaxis(spread, -1, 0), self.n_levels):
+            factor, angles = np.zeros((q, q, *spread.shape[:-1])), iter(level[q:])
+            for a in range(q):
+                rest = unit[a] * np.sinh(level[a])
+                for c in range(a if self.correlated else 0):
+                    angle = next(angles)
+                    factor[a, c], rest = rest * np.sin(angle), rest * np.cos(angle)
+                factor[a, a] = rest
+            factors.append(factor)
+            unit = unit * np.cosh(level[:q])  # a group effect must show through the units' own
+        return factors
+
+    def deviances(self, params: Array, values: Array) -> Array:
+        """Each unit's deviance, for parameters given as (parameter, ..., unit)."""
+        terms = self.family.deviance(values, self.curve(self.units.spread(params)))
+        missing = np.isnan(values)
+        return self.units.sum(np.where(missing, 0.0, terms) if missing.any() else terms)
+
+    def n_readings(self, samples: Samples) -> Array:
+        return (self.units.sum(~np.isnan(samples.values)) * samples.counts).sum(axis=-1)
+
+    def sum_by_group(self, per_unit: Array) -> Array:
+        assert self.groups is not None
+        return Ragged(np.bincount(self.groups)).sum(per_unit[..., np.argsort(self.groups)])
+
+    def group_counts(self, counts: Array) -> Array:
+        """How many times each group counts. Units are resampled with their group."""
+        return self.sum_by_group(counts) / self.sum_by_group(np.ones(len(self.units)))

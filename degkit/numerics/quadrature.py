@@ -1,0 +1,65 @@
+"""Integrals over a unit's random effects, with the points placed where its readings put them."""
+
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from degkit._types import Array
+from degkit.numerics.newton import Minimum, Objective, minimize
+
+SAMPLE_POINTS = 4096
+
+
+@cache
+def gauss_hermite(nodes: int, dimensions: int) -> tuple[Array, Array]:
+    """Points, as (point, dimension), and weights for a mean over standard normals."""
+    z, weights = special.roots_hermitenorm(nodes)
+    grid = np.indices([nodes] * dimensions).reshape(dimensions, nodes**dimensions).T
+    return z[grid], (weights / weights.sum())[grid].prod(axis=1)
+
+
+def find_peaks(objective: Objective, start: Array, basis: Array | None = None) -> Minimum:
+    """The mode and the width of each integrand ``exp(-objective)``."""
+    return minimize(objective, start, basis=basis, tolerance=1e-6, iterations=60)
+
+
+def log_integrals(objective: Objective, peaks: Minimum, nodes: int, block: int) -> Array:
+    """Adaptive Gauss-Hermite quadrature, `block` points at a time. One node is Laplace's rule."""
+    dimensions = peaks.x.shape[-1]
+    volume = np.linalg.slogdet(peaks.basis)[1] + dimensions * np.log(2 * np.pi) / 2
+    if nodes == 1:
+        return volume - peaks.value
+    points, weights = gauss_hermite(nodes, dimensions)
+    log_weights = np.log(weights) + (points**2).sum(axis=1) / 2
+    rows, total = np.arange(len(peaks.x)), np.zeros_like(peaks.value)
+    for first in range(0, len(points), block):
+        part = slice(first, first + block)
+        z = peaks.x + np.moveaxis(peaks.basis @ points[part].T, -1, 0)
+        # Heights are relative to the peak, so nothing underflows.
+        heights = np.moveaxis(peaks.value - objective(z, rows), 0, -1)
+        total += np.nansum(np.exp(heights + log_weights[part]), axis=-1)
+    return volume - peaks.value + np.log(total)
+
+
+def weighted_sample(objective: Objective, dimensions: int) -> tuple[Array, Array]:
+    """Points, as (point, dimension), and weights that stand for the density exp(-objective).
+
+    The points are an even, heavy-tailed net round the mode, so no random number is needed.
+    """
+    peak = find_peaks(objective, np.zeros((1, dimensions)))
+    net, log_density = _student_net(dimensions)
+    z = peak.x + net @ peak.basis[0].T
+    with np.errstate(all="ignore"):
+        logs = -objective(z[:, None], np.zeros(1, dtype=int))[:, 0] - log_density
+        return z, np.nan_to_num(np.exp(logs - np.max(logs[~np.isnan(logs)], initial=-np.inf)))
+
+
+@cache
+def _student_net(dimensions: int) -> tuple[Array, Array]:
+    from scipy.stats import qmc  # slow to import
+
+    freedom = 4
+    uniform = qmc.Sobol(dimensions, scramble=False).random(SAMPLE_POINTS) + 0.5 / SAMPLE_POINTS
+    net = special.stdtrit(freedom, uniform)
+    return net, -(freedom + 1) / 2 * np.log1p(net**2 / freedom).sum(axis=1)
