@@ -8,7 +8,10 @@ from degkit.data.inspections import Inspections
 from degkit.data.lifetimes import Lifetimes
 from degkit.errors import ConvergenceError, ConvergenceWarning, DataError, DataWarning
 from degkit.life.distribution import Life
+from degkit.models.glmm import fit_glmm
 from degkit.models.lifetimes import fit_lifetimes
+from degkit.models.likelihood_ratio import likelihood_ratio_test
+from degkit.models.nlme import fit_nlme
 from degkit.models.pseudo import pseudo_failures
 from degkit.simulation import simulation_study
 
@@ -21,7 +24,10 @@ __all__ = [
     "Life",
     "Lifetimes",
     "datasets",
+    "fit_glmm",
     "fit_lifetimes",
+    "fit_nlme",
+    "likelihood_ratio_test",
     "paths",
     "plots",
     "pseudo_failures",

@@ -151,6 +151,14 @@ class Inspections(Table):
         self._screen(threshold, ignore=["stalled"])
         return self._as_lifetimes(*self._crossings(self._threshold(threshold)))
 
+    @staticmethod
+    def _require(data: object) -> None:
+        if not isinstance(data, Inspections):
+            raise TypeError(
+                f"Expected Inspections, not {type(data).__name__}. Make them with "
+                "dk.Inspections(frame, unit=..., time=..., value=...) or dk.read_inspections."
+            )
+
     @cached_property
     def _histories(self) -> Histories:
         return Histories.sort(self._frame[self.unit_name], self.time, self.value)

@@ -1,6 +1,7 @@
 """Rules that find awkward units. None depends on the units of time or wear."""
 
 import numpy as np
+import pandas as pd
 
 from degkit._types import Array
 from degkit.data.histories import Histories
@@ -35,7 +36,7 @@ SERIOUS = ("reset", "stalled", "past threshold")
 RESET_NOISE_SDS = 6.0
 RESET_SHARE_OF_WEAR = 0.3
 STALLED_SHARE_OF_RATE = 0.1
-MAD_TO_SD = 1.4826
+QUARTILE_IN_SDS = 1.15  # the upper quartile of the absolute value of a standard normal
 
 
 def screen(histories: Histories, threshold: float | None) -> dict[str, Array]:
@@ -76,18 +77,18 @@ def resets(histories: Histories) -> Array:
     span = np.where(gap + gap_after > 0, gap + gap_after, np.nan)
     kink = np.abs(step * gap_after - step_after * gap) / span
     clear = ~(drops | np.roll(drops, -1)) & np.isfinite(kink)
-    noise = MAD_TO_SD * np.median(kink[clear]) if clear.any() else 0.0
+    noise = np.roll(_noise_by_level(worn[clear], kink[clear], worn), 1)
     # Rounded readings often have no kink at all, yet may slip back by one digit.
     resolution = np.diff(np.unique(wear)).min()
-    deep = -step > max(RESET_NOISE_SDS * noise, 1.5 * resolution)
-    # Two steps that end where steady wear would have led enclose a stray reading.
-    typical = np.nan_to_num(np.nanmedian(step / np.where(gap > 0, gap, np.nan)))
-    excess = step - typical * gap
-    stray = (np.roll(excess, 1) > -0.7 * excess) & (step + np.roll(step, 1) >= 0)
-    stray |= (np.roll(excess, -1) > -0.7 * excess) & (step + step_after >= 0)
-    # Noise may grow with wear, so the drop must also be large against the whole fleet's wear.
+    # A lasting drop shows from two readings before to two after, allowing for the unit's wear.
+    pace = pd.Series(np.where(drops, np.nan, step / np.where(gap > 0, gap, np.nan)))
+    growth = gap * np.maximum(pace.groupby(units.owner).transform("median").to_numpy(), 0)
+    before = np.fmin(np.roll(wear, 1), np.roll(wear - step + growth, 1))
+    after = np.fmax(wear, np.roll(wear - growth, -1))
+    deep = before - after > np.maximum(RESET_NOISE_SDS * noise, 1.5 * resolution)
+    # A barely worn unit has nothing to renew, so the drop must be large for the fleet too.
     large = -step > RESET_SHARE_OF_WEAR / 2 * np.median(np.maximum.reduceat(worn, units.first))
-    return drops & deep & large & ~stray
+    return drops & deep & large
 
 
 def separate_lives(histories: Histories) -> tuple[Array, Array]:
@@ -107,6 +108,16 @@ def separate_lives(histories: Histories) -> tuple[Array, Array]:
     renewal = np.where(np.isnan(traced), (earliest + latest) / 2, np.clip(traced, earliest, latest))
     number = 1 + units.count_before(renewed) + renewed
     return number, time - lives.spread(np.where(later, renewal, 0.0))
+
+
+def _noise_by_level(levels: Array, kinks: Array, at: Array) -> Array:
+    """The SD of the kinks at each level of wear in `at`, since noise often grows with wear."""
+    if not len(kinks):
+        return np.zeros(len(at))
+    bands = np.array_split(np.argsort(levels), np.clip(len(kinks) // 30, 1, 20))
+    middles = [np.median(levels[band]) for band in bands]
+    quartiles = [np.quantile(kinks[band], 0.75) for band in bands]
+    return np.maximum(np.interp(at, middles, quartiles), np.quantile(kinks, 0.75)) / QUARTILE_IN_SDS
 
 
 def _stalled(histories: Histories) -> Array:

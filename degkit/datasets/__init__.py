@@ -6,5 +6,15 @@ both when displayed.
 
 from degkit.datasets.comparison import compare, printed
 from degkit.datasets.cracks import load_crack_failures, load_cracks
+from degkit.datasets.rims import load_rims
+from degkit.datasets.wheels import load_fourteen_wheels, load_wheels
 
-__all__ = ["compare", "load_crack_failures", "load_cracks", "printed"]
+__all__ = [
+    "compare",
+    "load_crack_failures",
+    "load_cracks",
+    "load_fourteen_wheels",
+    "load_rims",
+    "load_wheels",
+    "printed",
+]

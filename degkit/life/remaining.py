@@ -5,10 +5,14 @@ from numpy.typing import ArrayLike
 
 from degkit._types import Array
 from degkit.errors import DataError, listing, warn
+from degkit.life.crossing import Crossing
 from degkit.life.distribution import Life
+from degkit.life.population import Population
 from degkit.life.sampled import SampledLife
+from degkit.numerics.families import Family
 
 TITLE = "Remaining life"
+POOR_FIT_SDS = 5.0
 
 
 class Survivor(Life):
@@ -66,3 +70,35 @@ def remaining_from_sample(failure_times: Array, weights: Array, age: float, past
         warn(f"The unit's {evidence} is already past the threshold, so its remaining life is 0.")
         return SampledLife(np.zeros(1), title=TITLE)
     return SampledLife(failure_times[working] - age, weights[working], title=TITLE)
+
+
+def remaining_from_readings(
+    crossing: Crossing,
+    population: Population,
+    family: Family,
+    sigma: float,
+    times: ArrayLike,
+    values: ArrayLike,
+    age: float | None,
+) -> Life:
+    """Update the population by one unit's readings, and follow its paths to the threshold."""
+    times, values, age = checked_readings(times, values, age)
+    if family.power and (values <= 0).any():
+        raise DataError(f"This family needs positive readings, not {listing(values[values <= 0])}.")
+    curve = crossing.path_at(times)
+
+    def misfit(params: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return family.deviance(values, curve(params)).sum(axis=-1) / (2 * sigma**2)
+
+    params, weights = population.given(misfit)
+    distance = np.sqrt(2 * np.nanmin(misfit(params[..., None])) / len(times))
+    if distance > POOR_FIT_SDS:
+        warn(
+            f"The readings lie {distance:.0f} noise SDs from the nearest path that the model "
+            "allows, so this forecast is unsound. Check their units, and whether the unit was "
+            "re-profiled or replaced."
+        )
+    likely = weights > 1e-12
+    past = bool(crossing.direction * (values[-1] - crossing.threshold) >= 0)
+    return remaining_from_sample(crossing.times(params[:, likely], 28), weights[likely], age, past)

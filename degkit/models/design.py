@@ -85,6 +85,11 @@ class Design:
             raise DataError(f"The formula {self.formula!r} is not finite at {at}.")
         return row
 
+    def constant(self, value: float) -> Array:
+        """The coefficients that come nearest to giving every row this value."""
+        sizes = np.abs(self.matrix).max(axis=0)
+        return np.linalg.lstsq(self.matrix / sizes, np.full(len(self.matrix), value))[0] / sizes
+
     def _check(self, frame: pd.DataFrame, noun: str) -> None:
         if not self.columns:
             raise ValueError(f"The formula {self.formula!r} has no terms. Write '1' for none.")

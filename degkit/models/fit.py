@@ -70,6 +70,11 @@ class Fit(Displayed):
     def _refit(self, kind: str, size: int, rng: np.random.Generator) -> Array:
         """The estimates from `size` bootstrap samples, with a row of NaN for each failure."""
 
+    @property
+    def _covariates(self) -> list[str]:
+        """The columns that `at=` must set."""
+        return []
+
     def _notes(self) -> list[str]:
         return []
 

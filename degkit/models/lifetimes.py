@@ -65,6 +65,10 @@ class LifetimeFit(Fit):
     def _sample_size(self) -> tuple[int, int]:
         return int(self.data.failed.sum()), len(self._model.design.columns)
 
+    @property
+    def _covariates(self) -> list[str]:
+        return list(self._model.design.levels)
+
     def _notes(self) -> list[str]:
         return [
             f"{self.data.failed.sum():,} failures in {len(self.data):,} units; "

@@ -13,9 +13,9 @@ from degkit.errors import ConvergenceError, suggestion
 from degkit.numerics.least_squares import Curve, UnitFits, fit_units, parameter_scales
 from degkit.numerics.ragged import Ragged
 
-SEARCH_READINGS = 200
+SEARCH_READINGS = 100
 SEARCH_CANDIDATES = 5000
-SEARCH_FINALISTS = 8
+SEARCH_FINALISTS = 20
 
 
 @dataclass(frozen=True)
@@ -78,9 +78,9 @@ class Path:
 
         whole = Ragged(np.array([len(time)]))
         scales = parameter_scales(curve, whole.spread(finalists[..., None]))
-        fits = fit_units(curve, value, whole, finalists[..., None], scales, iterations=25)
+        fits = fit_units(curve, value, whole, finalists[..., None], scales, iterations=15)
         rss = np.nan_to_num(fits.rss[:, 0], nan=np.inf, posinf=np.inf)
-        best = fits.params[:, np.argmax(rss <= 1.01 * rss.min())]
+        best = fits.params[:, 0 if start and rss[0] <= 1.01 * rss.min() else rss.argmin()]
         everything, curve = Ragged(np.array([len(order)])), self.at(histories.time)
         scales = parameter_scales(curve, everything.spread(best))
         fit = fit_units(curve, histories.value, everything, best, scales)
@@ -110,7 +110,10 @@ class Path:
             rss = ((mean - value) ** 2).sum(axis=1)
             # A flat curve can fit best, yet leave some parameter without a slope to follow.
             rss = np.where(np.ptp(mean, axis=1) > 1e-3 * np.ptp(value), rss, rss * 1e6)
-        return candidates[:, np.argsort(rss, kind="stable")[:count]]
+        # Taking the best for each value of each parameter keeps the finalists varied.
+        ranked = candidates[:, np.argsort(rss, kind="stable")]
+        leaders = np.concatenate([np.unique(row, return_index=True)[1] for row in ranked])
+        return ranked[:, np.unique(leaders)[:count]]
 
 
 def _candidates(size: int, time: Array, value: Array) -> Array:

@@ -54,6 +54,7 @@ def pseudo_failures(
     >>> round(float(lives.time.min()), 3)
     0.088
     """
+    Inspections._require(data)
     if horizon is not None and not horizon > 0:
         raise ValueError(f"horizon must be a positive time, not {horizon}.")
     data._screen(threshold, ignore=["stalled"])

@@ -30,7 +30,7 @@ class Family(NamedTuple):
     def relative_sd(self, mean: Array) -> Array | float:
         return mean ** (self.power / 2) if self.power else 1.0
 
-    def draw(self, mean: Array, sigma: float, rng: np.random.Generator) -> Array:
+    def draw(self, mean: Array, sigma: Array | float, rng: np.random.Generator) -> Array:
         """One reading for each mean; NaN where the mean is not one that the family allows."""
         valid = np.isfinite(mean) & ((mean > 0) | (self.power == 0))
         mean = np.where(valid, mean, 1.0)

@@ -20,6 +20,17 @@ MOST_PASSES = 300
 DAMP_AFTER = 25  # by then the passes are probably cycling
 
 
+class Restricted(NamedTuple):
+    """Where the restricted likelihood (REML) replaces the full one.
+
+    R's nlme uses it for sigma and the reported likelihood, but not in the search for the ratios
+    of the variances to sigma. Strict REML uses it for both.
+    """
+
+    search: bool = False
+    report: bool = False
+
+
 class Coefficients(NamedTuple):
     """Beta, and the effects of units and of groups, each with the samples on its first axis."""
 
@@ -45,7 +56,9 @@ class Coefficients(NamedTuple):
         return problem.centres(self.beta) + self.offsets(problem)
 
 
-def from_scratch(problem: MixedProblem, samples: Samples, beta: Array, reml: bool) -> Solution:
+def from_scratch(
+    problem: MixedProblem, samples: Samples, beta: Array, reml: Restricted
+) -> Solution:
     """Fit one sample, starting from the same curve for every unit."""
     q = problem.n_effects
     now = Coefficients(
@@ -67,7 +80,7 @@ def from_scratch(problem: MixedProblem, samples: Samples, beta: Array, reml: boo
 
 
 def iterate(
-    problem: MixedProblem, samples: Samples, start: Coefficients, spread: Array, reml: bool
+    problem: MixedProblem, samples: Samples, start: Coefficients, spread: Array, reml: Restricted
 ) -> Solution:
     """Fit every sample, from a start that is already close."""
     now, spread = Coefficients(*(part.copy() for part in start)), spread.copy()
@@ -80,11 +93,13 @@ def iterate(
         for done in range(MOST_PASSES):
             here, data, taken = now.take(rows), samples.take(rows), readings[rows]
             triangles, deviance = _linearise(problem, data, here)
-            best = _fit_variances(problem, triangles, data, taken, reml, spread[rows], basis[rows])
+            best = _fit_variances(
+                problem, triangles, data, taken, reml.search, spread[rows], basis[rows]
+            )
             spread[rows], basis[rows] = best.x, best.basis
             factors = problem.factors(best.x)
             eliminated = eliminate(problem, triangles, factors, data.counts)
-            objective, sigma[rows] = eliminated.profile(taken, reml)
+            objective, sigma[rows] = eliminated.profile(taken, reml.report)
             loglik[rows] = -objective
 
             target, length = _target(problem, data, here, triangles, eliminated, factors)
@@ -96,9 +111,12 @@ def iterate(
                 part[rows] = moved
 
             converged[rows] = best.converged & (length < TOLERANCE)
-            finished = converged[rows] | ~np.isfinite(length) | (done == MOST_PASSES - 1)
+            stuck = ~np.isfinite(length) | (share < 1e-6) | (done == MOST_PASSES - 1)
+            finished = converged[rows] | stuck
             if finished.any():
-                whole = _covariance_root(problem, triangles, data, taken, reml, best, eliminated)
+                whole = _covariance_root(
+                    problem, triangles, data, taken, reml.report, best, eliminated
+                )
                 root[rows[finished]] = whole[finished]
             rows = rows[~finished]
             if not len(rows):

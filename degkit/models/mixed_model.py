@@ -1,0 +1,207 @@
+"""A mixed model set up on its data: solving it, simulating from it and refitting it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from degkit._types import Array, Condition
+from degkit.data.inspections import Inspections
+from degkit.errors import DataError, check_count
+from degkit.life.population import Population
+from degkit.numerics import lindstrom_bates, marginal
+from degkit.numerics.effects import Effects
+from degkit.numerics.families import Family
+from degkit.numerics.least_squares import Curve, jacobian
+from degkit.numerics.lindstrom_bates import Restricted
+from degkit.numerics.mixed_problem import MixedProblem, Samples, Solution
+from degkit.numerics.ragged import Ragged
+from degkit.numerics.small_matrices import cholesky
+from degkit.resampling import resampled_counts
+
+MAXIMUM_LIKELIHOOD = Restricted()
+DEFAULT_NODES = {1: 21, 2: 11, 3: 7}
+
+
+class Simulated(NamedTuple):
+    """Samples from a model, on the first axis of every array.
+
+    A reading is NaN once its unit's path has run away, or if the study would have stopped.
+    """
+
+    values: Array
+    runaway: Array
+    z: Array
+    unit_effects: Array
+    group_effects: Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MixedModel(ABC):
+    """`nodes` is the number of quadrature nodes per effect, or None to linearise instead."""
+
+    data: Inspections
+    problem: MixedProblem
+    title: str
+    names: list[str]
+    parameters: list[str]
+    covariates: list[str]
+    nodes: int | None
+    reml: Restricted = MAXIMUM_LIKELIHOOD
+    group: str | None = None
+
+    def __post_init__(self) -> None:
+        data, problem = self.data, self.problem
+        if data.n_units <= self.means:
+            raise DataError(
+                f"Differences between units need at least {self.means + 1} units for this model, "
+                f"and there are {data.n_units}. Use fewer terms, or more units."
+            )
+        if np.minimum(problem.units.counts, problem.n_effects).sum() >= len(data):
+            raise DataError(
+                f"No unit has more readings than the model has random effects "
+                f"({problem.n_effects}), so noise cannot be told from differences between units. "
+                "Use fewer random effects, or more readings."
+            )
+
+    @abstractmethod
+    def condition(self, at: Condition) -> tuple[Array, Callable[[Array], Curve]]:
+        """The design row and the path at one setting of the covariates."""
+
+    @property
+    def means(self) -> int:
+        """The most coefficients that any random parameter has."""
+        return max(int((self.problem.owner == j).sum()) for j in self.problem.effects.random)
+
+    @property
+    def random(self) -> list[str]:
+        return [self.parameters[j] for j in self.problem.effects.random]
+
+    @property
+    def has_likelihood(self) -> bool:
+        return self.nodes is not None or self.problem.family.power == 0
+
+    def population(self, estimates: Array, row: Array) -> Population:
+        """New units at one design row, each from a new group if the model has groups."""
+        beta, spread, sigma = self.problem.split(estimates)
+        factors = [factor * sigma for factor in self.problem.factors(spread)]
+        if len(factors) > 1:
+            covariance = sum(np.einsum("acm,bcm->abm", factor, factor) for factor in factors)
+            factors = [cholesky(np.asarray(covariance)).swapaxes(0, 1)]
+        centre = self.problem.centres(beta, row[None])[..., 0]
+        return Population(self._transform, centre, factors[0])
+
+    def solve(self, linearised: MixedProblem, beta: Array) -> Solution:
+        """Fit the data. Quadrature starts from a fit of `linearised`, with normal effects."""
+        samples = Samples(self.data._histories.value[None], np.ones((1, self.data.n_units)))
+        solution = lindstrom_bates.from_scratch(linearised, samples, beta, self.reml)
+        estimate = solution.estimates[0]
+        if self.nodes is None or not np.isfinite(estimate).all():
+            return solution
+        modes = self._standardise(estimate, solution.params[0])[None]
+        return marginal.maximise(
+            self.problem, samples, estimate, solution.root[0], modes, self.nodes
+        )
+
+    def simulate(self, estimate: Array, size: int, rng: np.random.Generator) -> Simulated:
+        problem = self.problem
+        beta, spread, sigma = problem.split(estimate)
+        factors = [factor * sigma for factor in problem.factors(spread)]
+        z = rng.standard_normal((problem.n_effects, size, len(problem.units)))
+        shared = np.tensordot(factors[-1], rng.standard_normal((*z.shape[:2], problem.n_groups)), 1)
+        with np.errstate(all="ignore"):
+            params = self._transform.params(problem.centres(beta), factors[0], z)
+            if problem.groups is not None:
+                params[list(problem.effects.random)] += shared[..., problem.groups]
+            values = problem.family.draw(problem.curve(problem.units.spread(params)), sigma, rng)
+        runaway = problem.units.sum(np.isnan(values)) > 0
+        histories, threshold = self.data._histories, self.data.threshold
+        if threshold is not None:
+            reached = histories.reached(threshold)
+            if reached.any() and not problem.units.count_before(reached).any():
+                past = histories.direction * (values - threshold) >= 0
+                values[problem.units.count_before(past) > 0] = np.nan
+        unit = np.tensordot(factors[0], z, 1)
+        return Simulated(
+            values, runaway, np.moveaxis(z, 0, -1), *(e.swapaxes(0, 1) for e in (unit, shared))
+        )
+
+    def refit(self, fitted: Solution, kind: str, size: int, rng: np.random.Generator) -> Array:
+        """Bootstrap estimates, each started from the fit or from the effects that made it."""
+        problem, estimate = self.problem, fitted.estimates[0]
+        beta, spread, _ = problem.split(np.tile(estimate, (size, 1)))
+        if kind == "parametric":
+            values, _, modes, unit, group = self.simulate(estimate, size, rng)
+            samples = Samples(values, np.ones(modes.shape[:2]))
+        else:
+            counts = resampled_counts(problem.n_groups or len(problem.units), size, rng)
+            values = np.broadcast_to(self.data._histories.value, (size, len(self.data)))
+            samples = Samples(values, counts if self.group is None else counts[:, problem.groups])
+            modes = self._standardise(estimate, self._on_link(fitted.params[0]))
+            unit = np.repeat(self.unit_effects(fitted)[None], size, axis=0)
+            group = np.repeat(fitted.group_effects, size, axis=0)
+        if self.nodes is None:
+            start = lindstrom_bates.Coefficients(beta, unit, group)
+            found = lindstrom_bates.iterate(problem, samples, start, spread, self.reml)
+        else:
+            found = marginal.maximise(problem, samples, estimate, fitted.root[0], modes, self.nodes)
+        return np.where(
+            (found.converged & self._identified(samples))[:, None], found.estimates, np.nan
+        )
+
+    def unit_effects(self, fitted: Solution) -> Array:
+        """Each unit's own predicted effects, as (effect, unit); logs for positive parameters."""
+        problem = self.problem
+        centres = problem.centres(problem.split(fitted.estimates[0])[0])
+        effects = (self._on_link(fitted.params[0]) - centres)[list(problem.effects.random)]
+        return (
+            effects if self.group is None else effects - fitted.group_effects[0][:, problem.groups]
+        )
+
+    @property
+    def _transform(self) -> Effects:
+        return replace(self.problem.effects, reformulated=False)
+
+    def _on_link(self, params: Array) -> Array:
+        """The parameters on the scale of their centres: logs for the positive ones."""
+        effects, linked = self.problem.effects, params.copy()
+        for j, kind in zip(effects.random, effects.kinds, strict=True):
+            linked[j] = params[j] if kind == "normal" else np.log(params[j])
+        return linked
+
+    def _standardise(self, estimate: Array, linked: Array) -> Array:
+        """Roughly the standard normals, as (unit, effect), that give these parameters."""
+        beta, spread, sigma = self.problem.split(estimate)
+        unit = self.problem.resolution[:, None] * sigma
+        effects = (linked - self.problem.centres(beta))[list(self.problem.effects.random)]
+        factor = self.problem.factors(spread)[0] * sigma
+        return np.linalg.lstsq(factor / unit, effects / unit, rcond=1e-8)[0].T
+
+    def _identified(self, samples: Samples) -> Array:
+        """Whether each sample still has a unit in every condition that the formulas need."""
+        problem, whole = self.problem, np.ones(len(samples.counts), dtype=bool)
+        for j in np.unique(problem.owner):
+            design = problem.design[:, problem.owner == j]
+            root = cholesky(np.einsum("sn,na,nb->abs", samples.counts, design, design))
+            whole &= (np.diagonal(root) > 0).all(axis=-1)
+        return whole
+
+
+def quadrature_nodes(nodes: int | None, effects: int) -> int:
+    if effects not in DEFAULT_NODES:
+        raise ValueError(f"Quadrature handles one to three random effects, not {effects}.")
+    if nodes is None:
+        return DEFAULT_NODES[effects]
+    check_count("nodes", nodes)
+    return nodes
+
+
+def resolutions(curve: Curve, family: Family, units: Ragged, start: Array, scales: Array) -> Array:
+    """For each parameter, the change that a typical unit's readings can just detect."""
+    params = np.repeat(start[:, None], units.counts.sum(), axis=1)
+    with np.errstate(all="ignore"):
+        mean = curve(params)
+        slopes = np.array(jacobian(curve, params, mean, scales)) / family.relative_sd(mean)
+        return units.sum(slopes**2).mean(axis=-1) ** -0.5
