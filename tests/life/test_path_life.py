@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import degkit as dk
+
+P = np.array([0.01, 0.1, 0.5, 0.9])
+
+
+def test_three_ways_agree(make_lines):
+    fit = dk.fit_nlme(make_lines(), lambda t, a, b: a + np.exp(b) * t, random=["b"])
+    a, b = fit.params
+    exact = stats.lognorm(np.sqrt(fit.random_cov.iloc[0, 0]), scale=(20 - a) / np.exp(b))
+    t = exact.ppf(P)
+    for method, error in [("closed_form", 1e-9), ("integration", 1e-6), ("monte_carlo", 0.01)]:
+        life = fit.life(method=method, rng=0)
+        assert life.quantile(P) == pytest.approx(t, rel=error)
+        assert life.cdf(t) == pytest.approx(P, abs=error / 2)
+        assert life.sf(t) == pytest.approx(1 - P, abs=error / 2)
+        assert life.pdf(t) == pytest.approx(exact.pdf(t), rel=10 * error)
+        assert life.mean() == pytest.approx(exact.mean(), rel=error)
+        assert life.cdf([-1, 0, np.inf]).tolist() == [0, 0, 1]
+
+
+def test_with_a_normal_slope_some_units_never_fail():
+    fit = dk.fit_nlme(dk.datasets.load_fourteen_wheels(), dk.paths.proportional, random=["rate"])
+    rate, life = stats.norm(fit.params["rate"], np.sqrt(fit.random_cov.iloc[0, 0])), fit.life()
+    assert life.cdf(np.inf) == pytest.approx(rate.sf(0), abs=1e-9)
+    assert life.quantile(P) == pytest.approx(77 / rate.isf(P))
+    assert life.mean() == life.quantile(0.99) == np.inf
+    assert "never fails" in repr(life)
+    assert fit.life_table().loc["mean"].isna().tolist() == [False, True, True]
+    assert np.isfinite(fit.bootstrap(100, rng=0).life_table().loc["B10"]).all()
+    with pytest.raises(ValueError, match="neither lognormal nor Weibull"):
+        fit.life(method="closed_form")
+
+
+def test_a_path_with_a_pole():
+    fit = dk.fit_nlme(dk.datasets.load_fourteen_wheels(), dk.paths.inverse_rate, random=["beta"])
+    beta, t = (
+        stats.norm(fit.params["beta"], np.sqrt(fit.random_cov.iloc[0, 0])),
+        np.array([2e4, 2e5, 1e6]),
+    )
+    assert fit.life().cdf(t) == pytest.approx(beta.cdf(t / 77) - beta.cdf(0), abs=1e-8)
+
+
+@pytest.mark.parametrize("random", [["rate", "exponent"], ["start", "rate", "exponent"]])
+def test_integration_agrees_with_simulated_cracks(random):
+    fit = dk.fit_nlme(dk.datasets.load_cracks(), dk.paths.paris, random=random)
+    draws = dict(fit.params)
+    normal = np.random.default_rng(0).multivariate_normal(fit.params[random], fit.random_cov, 10**6)
+    draws.update(zip(random, normal.T, strict=True))
+    times = (1 - (draws["start"] / 1.6) ** draws["exponent"]) / (draws["rate"] * draws["exponent"])
+    assert fit.life().quantile(P) == pytest.approx(np.quantile(times, P), rel=2e-3)
+    assert fit.life(method="monte_carlo", rng=0).quantile(P) == pytest.approx(
+        np.quantile(times, P), rel=5e-3
+    )
+
+
+def test_the_mean_of_a_heavy_tail(make_lines):
+    fit = dk.fit_nlme(make_lines(spread=0.5), dk.paths.linear, random={"rate": "weibull"})
+    rate = stats.weibull_min(fit.random_shapes["rate"], scale=fit.params["rate"])
+    exact = (20 - fit.params["start"]) * integrate.quad(lambda r: rate.pdf(r) / r, 0, np.inf)[0]
+    assert fit.life().mean() == pytest.approx(exact, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:Check unit")
+def test_paths_that_turn_back_warn(make_lines, rebuild):
+    data = make_lines()
+    bent = rebuild(data, data.frame.assign(y=data.value - 0.04 * data.time**2), 6)
+    fit = dk.fit_nlme(bent, lambda t, a, b, c: a + b * t + c * t**2, random=["b"])
+    with pytest.warns(dk.DataWarning, match="turn back"):
+        fit.life()
+
+
+def test_shapes_and_bad_fractions(make_lines):
+    life = dk.fit_nlme(make_lines(), dk.paths.linear, random=["rate"]).life()
+    assert isinstance(life.cdf(10), float)
+    assert life.quantile([[0.1, 0.2]]).shape == (1, 2)
+    assert life.quantile([0, 1]).tolist() == [0, np.inf]
+    assert np.isnan(life.cdf(np.nan))
+    with pytest.raises(ValueError, match=r"0\.1 for B10"):
+        life.quantile(10)
