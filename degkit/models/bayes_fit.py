@@ -40,8 +40,12 @@ class BayesFit(Fit):
     Examples
     --------
     >>> fit = dk.fit_bayes(dk.datasets.load_crack_failures(), "lognormal", rng=1)
-    >>> fit.life_table(level=0.90).loc["B10"].round(2).tolist()
-    [0.1, 0.09, 0.1]
+    >>> round(float(fit.life_table().loc["B10", "estimate"]), 3)
+    0.096
+    >>> fit.loo().columns.tolist()
+    ['elpd', 'p_loo', 'pareto_k']
+    >>> fit.posterior_predictive(100, rng=2).shape
+    (100, 21)
     """
 
     data: Lifetimes
@@ -92,21 +96,22 @@ class BayesFit(Fit):
 
         `elpd` is the log of the predictive density (for a censored unit, probability) of its
         record, given all the others. Compare models by its sum: higher is better. `p_loo` sums
-        to an effective number of parameters. A `pareto_k` above 0.7 is unreliable, and warns.
+        to an effective number of parameters. A `pareto_k` above 0.7 is unreliable, and warns;
+        it is NaN for a unit that barely affects the fit.
         """
         rows = []
         for i in range(len(self._target.counts)):
             terms = self._target.terms(self._chains, slice(i, i + 1))[..., 0]
-            elpd, pareto_k = map(float, chain_checks.leave_one_out(terms))
+            elpd, pareto_k = chain_checks.leave_one_out(terms)
             rows.append((elpd, logsumexp(terms) - np.log(terms.size) - elpd, pareto_k))
         values = np.array(rows)[self._target.record]
         table = pd.DataFrame(values, self.data._frame.index, ["elpd", "p_loo", "pareto_k"])
-        doubtful = ~(table["pareto_k"] <= LARGEST_PARETO_K)
+        doubtful = table["pareto_k"] > LARGEST_PARETO_K
         if doubtful.any():
             where = listing(table.index[doubtful], "row")
             warn(
                 f"The leave-one-out figure is unreliable for {where}: the fit leans too heavily "
-                "on each. Check it, or refit without it.",
+                "on each, or the chains are too short. Check the record, or raise draws=.",
                 ConvergenceWarning,
             )
         return table

@@ -1,8 +1,10 @@
 """What arviz-stats says about Markov chains. Draws are (quantity, chain, draw)."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from degkit._types import Array
 
@@ -43,16 +45,23 @@ def highest_density(draws: Array, level: float) -> Array:
     return _arviz().hdi(draws.reshape(len(draws), -1), level)
 
 
-def leave_one_out(log_likelihood: Array) -> tuple[Array, Array]:
+def leave_one_out(log_likelihood: Array) -> tuple[float, float]:
     """One unit's log density given the others, and the Pareto shape of its importance weights.
 
-    `log_likelihood` is that unit's alone, as (chain, draw).
+    `log_likelihood` is that unit's alone, as (chain, draw). The shape is NaN if the weights are
+    too even to need smoothing, and infinite if they need it but their tail cannot be fitted.
     """
+    unsmoothed = float(np.log(log_likelihood.size) - logsumexp(-log_likelihood))
+    if np.ptp(log_likelihood) < 0.1:  # as for a unit censored long before any could fail
+        return unsmoothed, np.nan
     stats = _arviz()
     likelihood = np.exp(log_likelihood - log_likelihood.max())
     efficiency = min(float(stats.ess(likelihood, method="mean", relative=True)), 1.0)
-    elpd, pareto_k, _ = stats.loo(log_likelihood, r_eff=efficiency)
-    return elpd, pareto_k
+    with suppress(ValueError), np.errstate(all="ignore"):  # a tail that is too short, or all ties
+        elpd, pareto_k, _ = stats.loo(log_likelihood, r_eff=efficiency)
+        if np.isfinite(elpd + pareto_k):
+            return float(elpd), float(pareto_k)
+    return unsmoothed, np.inf
 
 
 def _arviz() -> Any:

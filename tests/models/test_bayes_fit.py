@@ -113,6 +113,20 @@ def test_loo_names_a_unit_that_dominates_the_fit():
         dk.fit_bayes(lives, "lognormal", rng=4).loo()
 
 
+@pytest.mark.parametrize("distribution", ["weibull", "lognormal"])
+def test_loo_takes_a_unit_censored_long_before_any_failure(distribution):
+    frame = pd.DataFrame({"t": [0.01, *np.linspace(9, 11, 30)], "failed": [0, *[1] * 30]})
+    table = dk.fit_bayes(dk.Lifetimes(frame, time="t", failed="failed"), distribution, rng=4).loo()
+    assert table.elpd.notna().all() and table.elpd[0] == pytest.approx(0, abs=1e-9)
+
+
+def test_chains_too_short_for_loo_warn():
+    with pytest.warns(dk.ConvergenceWarning, match="Raise draws="):
+        fit = dk.fit_bayes(LIVES, "weibull", chains=2, draws=10, rng=4)
+    with pytest.warns(dk.ConvergenceWarning, match="too short"):
+        assert fit.loo().elpd.notna().all()
+
+
 def test_a_mean_that_rests_on_a_few_draws_warns():
     frame = pd.DataFrame({"t": [1, 3, *[4] * 50], "failed": [1, 1, *[0] * 50]})
     fit = dk.fit_bayes(dk.Lifetimes(frame, time="t", failed="failed"), "weibull", rng=5)
