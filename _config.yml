@@ -25,6 +25,7 @@ sphinx:
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
     nb_merge_streams: true
+    suppress_warnings: [mystnb.unknown_mime_type] # the scorecard rows that compare() attaches
     myst_heading_anchors: 3
     html_static_path: [book/_static]
     html_css_files: [book.css]

@@ -6,12 +6,15 @@ from types import ModuleType
 from degkit import datasets, paths
 from degkit.data.inspections import Inspections
 from degkit.data.lifetimes import Lifetimes
+from degkit.data.reading import read_inspections, read_lifetimes
 from degkit.errors import ConvergenceError, ConvergenceWarning, DataError, DataWarning
 from degkit.life.distribution import Life
+from degkit.models.bayes import fit_bayes
 from degkit.models.glmm import fit_glmm
 from degkit.models.lifetimes import fit_lifetimes
 from degkit.models.likelihood_ratio import likelihood_ratio_test
 from degkit.models.nlme import fit_nlme
+from degkit.models.projected import projected_failures
 from degkit.models.pseudo import pseudo_failures
 from degkit.simulation import simulation_study
 
@@ -24,13 +27,17 @@ __all__ = [
     "Life",
     "Lifetimes",
     "datasets",
+    "fit_bayes",
     "fit_glmm",
     "fit_lifetimes",
     "fit_nlme",
     "likelihood_ratio_test",
     "paths",
     "plots",
+    "projected_failures",
     "pseudo_failures",
+    "read_inspections",
+    "read_lifetimes",
     "simulation_study",
 ]
 

@@ -6,6 +6,8 @@ both when displayed.
 
 from degkit.datasets.comparison import compare, printed
 from degkit.datasets.cracks import load_crack_failures, load_cracks
+from degkit.datasets.locomotive import load_locomotive
+from degkit.datasets.motors import load_motors
 from degkit.datasets.rims import load_rims
 from degkit.datasets.wheels import load_fourteen_wheels, load_wheels
 
@@ -14,6 +16,8 @@ __all__ = [
     "load_crack_failures",
     "load_cracks",
     "load_fourteen_wheels",
+    "load_locomotive",
+    "load_motors",
     "load_rims",
     "load_wheels",
     "printed",
