@@ -15,7 +15,6 @@ from degkit.numerics.ragged import Ragged
 
 SEARCH_READINGS = 100
 SEARCH_CANDIDATES = 5000
-SEARCH_FINALISTS = 20
 
 
 @dataclass(frozen=True)
@@ -70,15 +69,15 @@ class Path:
         time, value = histories.time[order[picks]], histories.value[order[picks]]
         curve = self.at(time)
         candidates = _candidates(len(self.names), time, value)
-        finalists = self._best(candidates, curve, value, SEARCH_FINALISTS)
+        finalists = self._finalists(candidates, curve, value)
         if start:
             for name, number in start.items():
                 candidates[self.names.index(name)] = number
-            finalists = np.hstack([self._best(candidates, curve, value, 1), finalists])
+            finalists = np.hstack([self._finalists(candidates, curve, value)[:, :1], finalists])
 
         whole = Ragged(np.array([len(time)]))
         scales = parameter_scales(curve, whole.spread(finalists[..., None]))
-        fits = fit_units(curve, value, whole, finalists[..., None], scales, iterations=15)
+        fits = fit_units(curve, value, whole, finalists[..., None], scales, iterations=20)
         rss = np.nan_to_num(fits.rss[:, 0], nan=np.inf, posinf=np.inf)
         best = fits.params[:, 0 if start and rss[0] <= 1.01 * rss.min() else rss.argmin()]
         everything, curve = Ragged(np.array([len(order)])), self.at(histories.time)
@@ -97,7 +96,8 @@ class Path:
         starts = np.repeat(pooled[:, None], len(histories.units), axis=1)
         return fit_units(self.at(histories.time), histories.value, histories.units, starts, scales)
 
-    def _best(self, candidates: Array, curve: Curve, value: Array, count: int) -> Array:
+    def _finalists(self, candidates: Array, curve: Curve, value: Array) -> Array:
+        """The best candidate for each value of each parameter, best first: a varied field."""
         try:
             mean = np.asarray(curve(candidates[..., None]), dtype=float)
             mean = np.broadcast_to(mean, (candidates.shape[1], len(value)))
@@ -110,10 +110,9 @@ class Path:
             rss = ((mean - value) ** 2).sum(axis=1)
             # A flat curve can fit best, yet leave some parameter without a slope to follow.
             rss = np.where(np.ptp(mean, axis=1) > 1e-3 * np.ptp(value), rss, rss * 1e6)
-        # Taking the best for each value of each parameter keeps the finalists varied.
         ranked = candidates[:, np.argsort(rss, kind="stable")]
         leaders = np.concatenate([np.unique(row, return_index=True)[1] for row in ranked])
-        return ranked[:, np.unique(leaders)[:count]]
+        return ranked[:, np.unique(leaders)]
 
 
 def _candidates(size: int, time: Array, value: Array) -> Array:
