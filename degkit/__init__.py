@@ -9,6 +9,8 @@ from degkit.data.lifetimes import Lifetimes
 from degkit.data.reading import read_inspections, read_lifetimes
 from degkit.errors import ConvergenceError, ConvergenceWarning, DataError, DataWarning
 from degkit.life.distribution import Life
+from degkit.life.fleet import expected_replacements, fleet_table
+from degkit.life.maintenance import replacement_age
 from degkit.models.bayes import fit_bayes
 from degkit.models.glmm import fit_glmm
 from degkit.models.lifetimes import fit_lifetimes
@@ -27,10 +29,12 @@ __all__ = [
     "Life",
     "Lifetimes",
     "datasets",
+    "expected_replacements",
     "fit_bayes",
     "fit_glmm",
     "fit_lifetimes",
     "fit_nlme",
+    "fleet_table",
     "likelihood_ratio_test",
     "paths",
     "plots",
@@ -38,6 +42,7 @@ __all__ = [
     "pseudo_failures",
     "read_inspections",
     "read_lifetimes",
+    "replacement_age",
     "simulation_study",
 ]
 

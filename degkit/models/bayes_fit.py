@@ -201,6 +201,10 @@ class BayesFit(Fit):
     def _sample_size(self) -> tuple[int, int]:
         return int(self.data.failed.sum()), self._target.matrix.shape[1]
 
+    @property
+    def _covariates(self) -> list[str]:
+        return list(self._target.model.design.levels)
+
     def _notes(self) -> list[str]:
         chains, draws, _ = self._chains.shape
         return [
