@@ -108,7 +108,7 @@ def probability_paper(
     steps = (1,) if decades > 2.5 else (1, 2, 5)
     wide = ticker.LogLocator(subs=steps)
     ax.xaxis.set_major_locator(wide if decades > 0.8 else ticker.MaxNLocator(5))
-    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
     ax.xaxis.set_minor_locator(ticker.NullLocator())
     return _finish(ax, lives.time_name, f"Failed, % ({distribution.capitalize()} scale)")
 
