@@ -18,6 +18,8 @@ from degkit.models.likelihood_ratio import likelihood_ratio_test
 from degkit.models.nlme import fit_nlme
 from degkit.models.projected import projected_failures
 from degkit.models.pseudo import pseudo_failures
+from degkit.models.semor import fit_semor
+from degkit.models.two_stage import fit_two_stage
 from degkit.simulation import simulation_study
 
 __all__ = [
@@ -34,6 +36,8 @@ __all__ = [
     "fit_glmm",
     "fit_lifetimes",
     "fit_nlme",
+    "fit_semor",
+    "fit_two_stage",
     "fleet_table",
     "likelihood_ratio_test",
     "paths",

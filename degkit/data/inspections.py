@@ -186,6 +186,12 @@ class Inspections(Table):
             raise DataError("Life needs a failure level. Pass threshold= here or with the data.")
         return self.threshold
 
+    def _position(self, unit: object) -> int:
+        """Where a unit comes in `_histories`."""
+        if unit not in self._histories.labels:
+            raise DataError(f"Column {self.unit_name!r} has no {listing([unit], 'unit')}.")
+        return self._histories.labels.get_loc(unit)
+
     def _with_frame(self, frame: pd.DataFrame) -> "Inspections":
         return Inspections(
             frame,

@@ -92,13 +92,18 @@ def remaining_from_readings(
             return family.deviance(values, curve(params)).sum(axis=-1) / (2 * sigma**2)
 
     params, weights = population.given(misfit)
-    distance = np.sqrt(2 * np.nanmin(misfit(params[..., None])) / len(times))
+    warn_of_poor_fit(misfit(params[..., None]), len(times))
+    likely = weights > 1e-12
+    past = bool(crossing.direction * (values[-1] - crossing.threshold) >= 0)
+    return remaining_from_sample(crossing.times(params[:, likely], 28), weights[likely], age, past)
+
+
+def warn_of_poor_fit(misfits: Array, readings: int) -> None:
+    """Warn if even the least misfit, a half sum of squared standardised residuals, is large."""
+    distance = np.sqrt(2 * np.nanmin(misfits) / readings)
     if distance > POOR_FIT_SDS:
         warn(
             f"The readings lie {distance:.0f} noise SDs from the nearest path that the model "
             "allows, so this forecast is unsound. Check their units, and whether the unit was "
             "re-profiled or replaced."
         )
-    likely = weights > 1e-12
-    past = bool(crossing.direction * (values[-1] - crossing.threshold) >= 0)
-    return remaining_from_sample(crossing.times(params[:, likely], 28), weights[likely], age, past)
