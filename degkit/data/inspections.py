@@ -226,6 +226,12 @@ class Inspections(Table):
         first = self._frame.iloc[histories.rows[histories.units.first]]
         return first.set_axis(histories.labels.rename(None))
 
+    @cached_property
+    def _constant_frame(self) -> pd.DataFrame:
+        """Each unit's label, and every covariate that is constant within units."""
+        others = [c for c in self._frame if c not in (self.time_name, self.value_name)]
+        return self._unit_frame[[c for c in others if not self._changes_within(c).any()]]
+
     def _crossings(self, threshold: float) -> tuple[Array, Array]:
         """Each unit's interpolated crossing or last reading time, and whether it crossed."""
         histories = self._histories
@@ -249,8 +255,7 @@ class Inspections(Table):
                 f"The lifetime of {units} would be zero: already past the threshold when new, or "
                 "read only at time zero. Check the threshold, or use data.without([...])."
             )
-        others = [c for c in self._frame if c not in (self.time_name, self.value_name)]
-        frame = self._unit_frame[[c for c in others if not self._changes_within(c).any()]].copy()
+        frame = self._constant_frame.copy()
         flag = "failed"
         while flag in self._frame:
             flag += "_"

@@ -56,13 +56,15 @@ class Schedule:
             kept &= self.time <= self.units.spread(stops)
         return np.where(kept, values, np.nan)
 
+    def frame(self) -> pd.DataFrame:
+        """One row for each planned reading, with the unit, its covariates and the time."""
+        frame = self.data._constant_frame.iloc[self.units.owner].reset_index(drop=True)
+        frame[self.data.time_name] = self.time
+        return frame
+
     def inspections(self, values: Array) -> Inspections:
         """One simulated study as a data set, with the original's labels and columns."""
-        data = self.data
-        columns = {
-            data.unit_name: data._histories.labels[self.units.owner],
-            data.time_name: self.time,
-            data.value_name: self.cut(values),
-        }
-        frame = pd.DataFrame(columns).dropna().reset_index(drop=True)
-        return data._with_frame(frame)._labelled("simulated", "Drawn from a fitted model.")
+        frame, values = self.frame(), self.cut(values)
+        frame[self.data.value_name] = values
+        frame = frame[~np.isnan(values)].reset_index(drop=True)
+        return self.data._with_frame(frame)._labelled("simulated", "Drawn from a fitted model.")

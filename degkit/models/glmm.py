@@ -9,6 +9,7 @@ import pandas as pd
 
 from degkit._types import Array, Condition
 from degkit.data.inspections import Inspections
+from degkit.data.schedule import Schedule
 from degkit.errors import DataError, check_choice
 from degkit.models.design import Design, check_condition
 from degkit.models.mixed_fit import MixedFit
@@ -41,13 +42,18 @@ class _LinkModel(MixedModel):
         return np.ones(len(self.names)), partial(self._path_at, {} if at is None else dict(at))
 
     def _path_at(self, at: dict, time: Array) -> Curve:
-        frame = pd.DataFrame({self.data.time_name: time.ravel(), **at})
+        return self._curve(pd.DataFrame({self.data.time_name: time.ravel(), **at}), time.shape)
+
+    def curve_on(self, schedule: Schedule) -> Curve:
+        return self._curve(schedule.frame(), schedule.time.shape)
+
+    def _curve(self, frame: pd.DataFrame, shape: tuple[int, ...]) -> Curve:
         fixed, random = self.designs
         matrices = [fixed.rows(frame)]
         if len(self.parameters) > len(fixed.columns):
             matrices.append(random.rows(frame))
         columns = _columns(self.designs, matrices)
-        return partial(_mean, self.link, [c.reshape(time.shape) for c in columns.values()])
+        return partial(_mean, self.link, [c.reshape(shape) for c in columns.values()])
 
 
 def fit_glmm(

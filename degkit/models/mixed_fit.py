@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from degkit._types import Array, Condition, Seed
 from degkit.data.inspections import Inspections
-from degkit.errors import ConvergenceError, ConvergenceWarning, DataError, listing, warn
+from degkit.errors import ConvergenceError, ConvergenceWarning, listing, warn
 from degkit.life.crossing import Crossing
 from degkit.life.distribution import Life
 from degkit.life.intervals import checked_times
@@ -156,10 +156,7 @@ class MixedFit(Fit):
         else:
             if at is not None:
                 raise ValueError("A fitted unit has its own covariates. Give unit= or at=.")
-            labels = self.data._histories.labels
-            if unit not in labels:
-                raise DataError(f"There is no unit {unit!r}. The units are {listing(labels)}.")
-            i = labels.get_loc(unit)
+            i = self.data._position(unit)
             own = {name: self.data._unit_frame[name].iloc[i] for name in self._covariates}
             path_at, params = self._model.condition(own)[1], self._solution.params[0][:, [i]]
         return path_at(checked_times(times))(params).reshape(np.shape(times))
@@ -170,17 +167,16 @@ class MixedFit(Fit):
         If the real units were never read again after reaching the threshold, neither are these.
         Readings after a path has run away to infinity cannot exist, and are dropped with a warning.
         """
-        data, histories = self.data, self.data._histories
-        values, lost = self._model.simulate(self._estimate, 1, np.random.default_rng(rng))[:2]
+        plan = self._model.schedule
+        values = self._model.simulate(self._estimate, 1, np.random.default_rng(rng)).values[0]
+        # A reading that is missing only because the unit had already failed is no loss.
+        lost = np.isnan(values) & ~np.isnan(plan.cut(np.nan_to_num(values)))
         if lost.any():
-            units = listing(histories.labels[lost[0]], "unit")
+            units = listing(self.data._histories.labels[plan.units.sum(lost) > 0], "unit")
             warn(
                 f"The simulated path of {units} leaves the model's range, so its record ends early."
             )
-        frame = data.frame
-        frame[data.value_name] = histories.unsort(values[0])
-        simulated = data._with_frame(frame[frame[data.value_name].notna()])
-        return simulated._labelled("simulated", f"Drawn from the fit: {self._title}.")
+        return plan.inspections(values)
 
     def life(
         self,

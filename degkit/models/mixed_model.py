@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from degkit._types import Array, Condition
 from degkit.data.inspections import Inspections
+from degkit.data.schedule import Schedule
 from degkit.errors import DataError, check_count
 from degkit.life.population import Population
 from degkit.numerics import lindstrom_bates, marginal
@@ -28,11 +30,10 @@ DEFAULT_NODES = {1: 21, 2: 11, 3: 7}
 class Simulated(NamedTuple):
     """Samples from a model, on the first axis of every array.
 
-    A reading is NaN once its unit's path has run away, or if the study would have stopped.
+    A reading is NaN once its unit's path has run away. The times are those of the schedule.
     """
 
     values: Array
-    runaway: Array
     z: Array
     unit_effects: Array
     group_effects: Array
@@ -70,6 +71,19 @@ class MixedModel(ABC):
     def condition(self, at: Condition) -> tuple[Array, Callable[[Array], Curve]]:
         """The design row and the path at one setting of the covariates."""
 
+    @abstractmethod
+    def curve_on(self, schedule: Schedule) -> Curve:
+        """The path at every reading that a schedule plans."""
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule.of(self.data)
+
+    @cached_property
+    def planned(self) -> MixedProblem:
+        """The problem as it would be had no unit been stopped early."""
+        return replace(self.problem, curve=self.curve_on(self.schedule), units=self.schedule.units)
+
     @property
     def means(self) -> int:
         """The most coefficients that any random parameter has."""
@@ -106,7 +120,7 @@ class MixedModel(ABC):
         )
 
     def simulate(self, estimate: Array, size: int, rng: np.random.Generator) -> Simulated:
-        problem = self.problem
+        problem = self.planned
         beta, spread, sigma = problem.split(estimate)
         factors = [factor * sigma for factor in problem.factors(spread)]
         z = rng.standard_normal((problem.n_effects, size, len(problem.units)))
@@ -116,25 +130,17 @@ class MixedModel(ABC):
             if problem.groups is not None:
                 params[list(problem.effects.random)] += shared[..., problem.groups]
             values = problem.family.draw(problem.curve(problem.units.spread(params)), sigma, rng)
-        runaway = problem.units.sum(np.isnan(values)) > 0
-        histories, threshold = self.data._histories, self.data.threshold
-        if threshold is not None:
-            reached = histories.reached(threshold)
-            if reached.any() and not problem.units.count_before(reached).any():
-                past = histories.direction * (values - threshold) >= 0
-                values[problem.units.count_before(past) > 0] = np.nan
         unit = np.tensordot(factors[0], z, 1)
-        return Simulated(
-            values, runaway, np.moveaxis(z, 0, -1), *(e.swapaxes(0, 1) for e in (unit, shared))
-        )
+        return Simulated(values, np.moveaxis(z, 0, -1), *(e.swapaxes(0, 1) for e in (unit, shared)))
 
     def refit(self, fitted: Solution, kind: str, size: int, rng: np.random.Generator) -> Array:
         """Bootstrap estimates, each started from the fit or from the effects that made it."""
         problem, estimate = self.problem, fitted.estimates[0]
         beta, spread, _ = problem.split(np.tile(estimate, (size, 1)))
         if kind == "parametric":
-            values, _, modes, unit, group = self.simulate(estimate, size, rng)
-            samples = Samples(values, np.ones(modes.shape[:2]))
+            values, modes, unit, group = self.simulate(estimate, size, rng)
+            problem = self.planned
+            samples = Samples(self.schedule.cut(values), np.ones(modes.shape[:2]))
         else:
             counts = resampled_counts(problem.n_groups or len(problem.units), size, rng)
             values = np.broadcast_to(self.data._histories.value, (size, len(self.data)))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from degkit._types import Array, Condition, PathFunction
 from degkit.data.inspections import Inspections
+from degkit.data.schedule import Schedule
 from degkit.errors import ConvergenceError, DataError, check_choice, listing, suggestion
 from degkit.models.design import Design, check_condition
 from degkit.models.mixed_fit import MixedFit
@@ -41,6 +42,9 @@ class _PathModel(MixedModel):
     def condition(self, at: Condition) -> tuple[Array, Callable[[Array], Curve]]:
         check_condition(at, self.covariates, self.data._frame.columns)
         return np.concatenate([design.row(at) for design in self.designs]), self.path.at
+
+    def curve_on(self, schedule: Schedule) -> Curve:
+        return self.path.at(schedule.time)
 
 
 def fit_nlme(
