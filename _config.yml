@@ -9,6 +9,11 @@ execute:
   timeout: 900
   stderr_output: error # a warning in a chapter fails the build
 
+# The publishing workflow supplies the address; see booktools/extension.py.
+repository:
+  url: ""
+  branch: ""
+
 parse:
   myst_enable_extensions: [colon_fence, deflist, dollarmath]
 
@@ -31,6 +36,10 @@ sphinx:
     html_css_files: [book.css]
     html_show_sourcelink: true
     default_role: code
+    html_favicon: book/_static/favicon.svg
+    add_module_names: false
+    toc_object_entries_show_parents: hide
+    autodoc_preserve_defaults: true
     autodoc_typehints: none
     autodoc_member_order: bysource
     napoleon_use_rtype: false
