@@ -6,21 +6,35 @@ EXTRAS := book,lab,test,lint
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export JUPYTER_PREFER_ENV_PATH := 1
 
-.PHONY: book test lab lint pins clean
+.PHONY: book course assignments test lab lint bench validate pins clean
 
 book: $(READY)
+	rm -rf _build/html _build/jupyter_execute _build/.doctrees
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
+
+# The slides are cut from the built book, so run 'make book' first.
+course: $(READY)
+	$(BIN)/python -m booktools.course
+
+assignments: $(READY)
+	$(BIN)/python -m booktools.assignments --roster "$(or $(ROSTER),$(error Set ROSTER to a file with one student a line))"
 
 test: $(READY)
 	$(BIN)/pytest
 
 lab: $(READY)
-	$(BIN)/jupyter lab
+	$(BIN)/python -m booktools.lab
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks.speed
+
+validate: $(READY)
+	$(BIN)/python -m benchmarks.coverage
 
 pins: $(READY)
 	head -n 1 constraints.txt > .venv/pins
