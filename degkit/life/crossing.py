@@ -2,24 +2,30 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from degkit._types import Array
 from degkit.data.inspections import Inspections
 from degkit.errors import DataError
+from degkit.numerics.families import LINKS
 from degkit.numerics.least_squares import Curve
 from degkit.numerics.roots import first_crossing
 
 
 @dataclass(frozen=True)
 class Crossing:
-    """A path and its failure level. `span` is the length of the study, to set the scale."""
+    """A path and its failure level. `span` is the length of the study, to set the scale.
+
+    `path_at` gives the path on the scale of `link`, where a GLMM's is linear in its effects.
+    """
 
     path_at: Callable[[Array], Curve]
     threshold: float
     direction: int
     span: float
+    link: str = "identity"
 
     @classmethod
     def of(
@@ -33,13 +39,22 @@ class Crossing:
 
         A path that is no longer defined has run away, as a crack does, and counts as failed.
         """
-        curve = self.path_at(time)
+        curve, (level, sign) = self.path_at(time), self._linked
 
         def past(params: Array) -> Array:
-            excess = self.direction * (curve(params) - self.threshold)
+            excess = sign * (curve(params) - level)
             return np.where(np.isnan(excess), np.inf, excess)
 
         return past
+
+    @cached_property
+    def _linked(self) -> tuple[float, int]:
+        """The threshold and the direction of wear, on the scale of the link."""
+        if self.link == "identity":
+            return self.threshold, self.direction
+        with np.errstate(divide="ignore"):
+            level, low, high = LINKS[self.link].predictor(np.array([max(self.threshold, 0), 1, 2]))
+        return level, self.direction if low < high else -self.direction
 
     def times(self, params: Array, steps: int = 42) -> Array:
         """The failure time for each set of parameters, given as (parameter, ...)."""

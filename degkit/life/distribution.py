@@ -73,15 +73,18 @@ class Life(Displayed):
         return np.where(np.isinf(t), 0.0, np.maximum(density, 0))
 
     def _quantile(self, p: Array, member: Array) -> Array:
-        def gap(log_time: Array, target: Array, member: Array) -> Array:
+        def time_at(x: Array) -> Array:
+            return self._span * np.exp(np.sinh(x))  # few steps lead from "never" to the span
+
+        def gap(x: Array, target: Array, member: Array) -> Array:
             # On probability paper the curve is nearly straight, so the search is short.
-            failed = self._cdf(self._span * np.exp(log_time), member.astype(int))
+            failed = self._cdf(time_at(x), member.astype(int))
             return np.clip(ndtri(np.clip(failed, 0, 1)), -9, 9) - target
 
-        far = np.log(FOREVER)
+        far = np.arcsinh(np.log(FOREVER))
         arguments = (np.clip(ndtri(p), -8.5, 8.5), member)
         root = find_root(gap, (-far, far), args=arguments, tolerances={"xatol": 1e-10})
-        time = self._span * np.exp(root.x)
+        time = time_at(root.x)
         time = np.where((root.status == -1) & (root.f_bracket[0] > 0), 0.0, time)
         time = np.where((root.status == -1) & (root.f_bracket[0] < 0), np.inf, time)
         return np.where(p == 0, 0.0, np.where(p == 1, np.inf, time))

@@ -40,11 +40,13 @@ def path_life(
         times = crossing.times(population.params(z, first), steps=24)
         return SampledLife(times, title=f"Life from {draws:,} simulated paths")
     closed = None if method == "integration" else _closed_form(crossing, population)
-    if closed is None and method == "closed_form":
-        raise ValueError("This model's life is neither lognormal nor Weibull. Use 'integration'.")
     if closed is not None:
         return closed
-    life = IntegratedLife(crossing, population)
+    life: Life = IntegratedLife(crossing, population)
+    if method != "integration" and _is_linear(crossing, population):
+        life = NormalPathLife(crossing, population)
+    elif method == "closed_form":
+        raise ValueError("This model's life has no closed form. Use method='integration'.")
     ages = crossing.span * 2.0 ** np.arange(-4, 8)
     if population.members == 1 and np.diff(life.cdf(ages)).min() < -0.01:
         warn(
@@ -73,6 +75,42 @@ def _closed_form(crossing: Crossing, population: Population) -> Life | None:
         if np.abs(mu + sigma * e - logs).max() < 1e-8:
             return ParametricLife(distribution, mu, np.maximum(sigma, 1e-12))
     return None
+
+
+def _is_linear(crossing: Crossing, population: Population) -> bool:
+    """Whether the path, at times early and late, is linear in the normal effects."""
+    size, member = population.dimensions, np.arange(population.members)
+    z = np.column_stack([np.zeros(size), np.eye(size), 7 * np.cos(np.arange(size)), [-5.0] * size])
+    params = population.params(z[..., None, None], member[:, None])
+    margins = crossing.margin(crossing.span * np.array([0.3, 1.0, 1e3]))(params)
+    with np.errstate(all="ignore"):
+        moves = margins - margins[0]
+        bends = moves - np.tensordot(z.T, moves[1 : size + 1], 1)
+        return bool(np.all(np.abs(bends) <= 1e-10 * np.abs(moves).max(axis=0)))
+
+
+class NormalPathLife(Life):
+    """A path that is linear in normal effects is normal at each time, so F(t) is a normal tail."""
+
+    _title = "Life in closed form"
+
+    def __init__(self, crossing: Crossing, population: Population) -> None:
+        self._crossing, self._population = crossing, population
+        self._members, self._span = population.members, crossing.span
+
+    def _cdf(self, t: Array, member: Array) -> Array:
+        return ndtr(self._score(t, member))
+
+    def _sf(self, t: Array, member: Array) -> Array:
+        return ndtr(-self._score(t, member))
+
+    def _score(self, t: Array, member: Array) -> Array:
+        """How many of its own SDs the mean path is past the threshold."""
+        size = self._population.dimensions
+        params = self._population.params(np.eye(size, size + 1, 1)[..., None], member)
+        margins = self._crossing.margin(np.minimum(t, FOREVER * self._span))(params)
+        score = margins[0] / np.linalg.norm(margins[1:] - margins[0], axis=0)
+        return np.where(np.isnan(score), np.copysign(np.inf, margins[0]), score)
 
 
 class IntegratedLife(Life):

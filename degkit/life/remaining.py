@@ -9,7 +9,7 @@ from degkit.life.crossing import Crossing
 from degkit.life.distribution import Life
 from degkit.life.population import Population
 from degkit.life.sampled import SampledLife
-from degkit.numerics.families import Family
+from degkit.numerics.families import LINKS, Family
 
 TITLE = "Remaining life"
 POOR_FIT_SDS = 5.0
@@ -85,11 +85,11 @@ def remaining_from_readings(
     times, values, age = checked_readings(times, values, age)
     if family.power and (values <= 0).any():
         raise DataError(f"This family needs positive readings, not {listing(values[values <= 0])}.")
-    curve = crossing.path_at(times)
+    curve, mean = crossing.path_at(times), LINKS[crossing.link].mean
 
     def misfit(params: Array) -> Array:
         with np.errstate(all="ignore"):
-            return family.deviance(values, curve(params)).sum(axis=-1) / (2 * sigma**2)
+            return family.deviance(values, mean(curve(params))).sum(axis=-1) / (2 * sigma**2)
 
     params, weights = population.given(misfit)
     warn_of_poor_fit(misfit(params[..., None]), len(times))

@@ -30,7 +30,6 @@ ADVICE = (
 class _LinkModel(MixedModel):
     """Each column of either formula is one of a unit's parameters."""
 
-    link: str
     designs: tuple[Design, Design]
 
     @property
@@ -42,18 +41,19 @@ class _LinkModel(MixedModel):
         return np.ones(len(self.names)), partial(self._path_at, {} if at is None else dict(at))
 
     def _path_at(self, at: dict, time: Array) -> Curve:
-        return self._curve(pd.DataFrame({self.data.time_name: time.ravel(), **at}), time.shape)
+        frame = pd.DataFrame({self.data.time_name: time.ravel(), **at})
+        return self._curve(frame, time.shape, "identity")
 
     def curve_on(self, schedule: Schedule) -> Curve:
-        return self._curve(schedule.frame(), schedule.time.shape)
+        return self._curve(schedule.frame(), schedule.time.shape, self.link)
 
-    def _curve(self, frame: pd.DataFrame, shape: tuple[int, ...]) -> Curve:
+    def _curve(self, frame: pd.DataFrame, shape: tuple[int, ...], link: str) -> Curve:
         fixed, random = self.designs
         matrices = [fixed.rows(frame)]
         if len(self.parameters) > len(fixed.columns):
             matrices.append(random.rows(frame))
         columns = _columns(self.designs, matrices)
-        return partial(_mean, self.link, [c.reshape(shape) for c in columns.values()])
+        return partial(_mean, link, [c.reshape(shape) for c in columns.values()])
 
 
 def fit_glmm(

@@ -1,7 +1,7 @@
 """The result of `fit_nlme` and `fit_glmm`."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +19,7 @@ from degkit.life.remaining import remaining_from_readings
 from degkit.models.fit import Fit, delta_errors
 from degkit.models.mixed_model import MixedModel
 from degkit.numerics.effects import log_scale_offset, shape_of
+from degkit.numerics.families import LINKS
 from degkit.numerics.mixed_problem import Solution
 from degkit.numerics.quadrature import gauss_hermite
 
@@ -159,7 +160,9 @@ class MixedFit(Fit):
             i = self.data._position(unit)
             own = {name: self.data._unit_frame[name].iloc[i] for name in self._covariates}
             path_at, params = self._model.condition(own)[1], self._solution.params[0][:, [i]]
-        return path_at(checked_times(times))(params).reshape(np.shape(times))
+        with np.errstate(divide="ignore"):
+            mean = LINKS[self._model.link].mean(path_at(checked_times(times))(params))
+        return mean.reshape(np.shape(times))
 
     def simulate(self, *, rng: Seed = None) -> Inspections:
         """New units from the fitted model, with the data's covariates and inspection times.
@@ -190,8 +193,8 @@ class MixedFit(Fit):
         """The life of a new unit: the time at which its path, free of noise, meets the threshold.
 
         `method` is ``"closed_form"``, ``"integration"`` or ``"monte_carlo"``, which uses `draws`
-        and `rng`. ``"auto"`` takes the closed form where life is lognormal or Weibull, and
-        integrates otherwise.
+        and `rng`. ``"auto"`` takes the closed form where life is lognormal or Weibull, or the
+        path is linear in normal effects, as in a GLMM. Otherwise it integrates.
         """
         return path_life(*self._setting(self._estimate[None], at, threshold), method, draws, rng)
 
@@ -240,7 +243,8 @@ class MixedFit(Fit):
 
     def _setting(self, estimates: Array, at: Condition, threshold: Any) -> tuple[Crossing, Any]:
         row, path_at = self._model.condition(at)
-        return Crossing.of(self.data, path_at, threshold), self._model.population(estimates, row)
+        crossing = replace(Crossing.of(self.data, path_at, threshold), link=self._model.link)
+        return crossing, self._model.population(estimates, row)
 
     def _life(self, estimates: Array, at: Condition, threshold: Any) -> Life:
         return path_life(*self._setting(estimates, at, threshold))

@@ -52,6 +52,7 @@ class MixedModel(ABC):
     nodes: int | None
     reml: Restricted = MAXIMUM_LIKELIHOOD
     group: str | None = None
+    link: str = "identity"
 
     def __post_init__(self) -> None:
         data, problem = self.data, self.problem
@@ -69,7 +70,7 @@ class MixedModel(ABC):
 
     @abstractmethod
     def condition(self, at: Condition) -> tuple[Array, Callable[[Array], Curve]]:
-        """The design row and the path at one setting of the covariates."""
+        """The design row and the path, on the scale of `link`, at one setting of the covariates."""
 
     @abstractmethod
     def curve_on(self, schedule: Schedule) -> Curve:

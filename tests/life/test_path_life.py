@@ -22,17 +22,28 @@ def test_three_ways_agree(make_lines):
         assert life.cdf([-1, 0, np.inf]).tolist() == [0, 0, 1]
 
 
-def test_with_a_normal_slope_some_units_never_fail():
+@pytest.mark.parametrize("method", ["closed_form", "integration"])
+def test_with_a_normal_slope_some_units_never_fail(method):
     fit = dk.fit_nlme(dk.datasets.load_fourteen_wheels(), dk.paths.proportional, random=["rate"])
-    rate, life = stats.norm(fit.params["rate"], np.sqrt(fit.random_cov.iloc[0, 0])), fit.life()
+    rate = stats.norm(fit.params["rate"], np.sqrt(fit.random_cov.iloc[0, 0]))
+    life = fit.life(method=method)
     assert life.cdf(np.inf) == pytest.approx(rate.sf(0), abs=1e-9)
     assert life.quantile(P) == pytest.approx(77 / rate.isf(P))
     assert life.mean() == life.quantile(0.99) == np.inf
     assert "never fails" in repr(life)
     assert fit.life_table().loc["mean"].isna().tolist() == [False, True, True]
     assert np.isfinite(fit.bootstrap(100, rng=0).life_table().loc["B10"]).all()
-    with pytest.raises(ValueError, match="neither lognormal nor Weibull"):
-        fit.life(method="closed_form")
+
+
+@pytest.mark.parametrize("link", ["log", "identity", "inverse", "inverse_squared"])
+def test_a_glmm_fails_when_its_mean_reading_meets_the_threshold(link):
+    fit = dk.fit_glmm(dk.datasets.load_rims(), "month", random="month", family="gamma", link=link)
+    a, b = np.random.default_rng(0).multivariate_normal(fit.params, fit.random_cov, 10**6).T
+    level = {"log": np.log(6), "identity": 6, "inverse": 1 / 6, "inverse_squared": 1 / 36}[link]
+    for method in ["closed_form", "integration"]:
+        simulated = np.quantile((level - a) / b, P)
+        assert fit.life(method=method).quantile(P) == pytest.approx(simulated, rel=1e-3)
+    assert fit.predict(fit.life().quantile(0.5)) == pytest.approx(6)
 
 
 def test_a_path_with_a_pole():
@@ -42,6 +53,8 @@ def test_a_path_with_a_pole():
         np.array([2e4, 2e5, 1e6]),
     )
     assert fit.life().cdf(t) == pytest.approx(beta.cdf(t / 77) - beta.cdf(0), abs=1e-8)
+    with pytest.raises(ValueError, match="no closed form"):
+        fit.life(method="closed_form")
 
 
 @pytest.mark.parametrize("random", [["rate", "exponent"], ["start", "rate", "exponent"]])
