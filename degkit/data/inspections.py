@@ -36,12 +36,19 @@ class Inspections(Table):
     """
 
     unit: Array
+    """Each reading's unit."""
     time: Array
+    """The unit's age at each reading."""
     value: Array
+    """The readings."""
     threshold: float | None
+    """The level at which a unit fails, or None."""
     unit_name: str
+    """The name of the column of units."""
     time_name: str
+    """The name of the column of ages."""
     value_name: str
+    """The name of the column of readings."""
 
     def __init__(
         self,

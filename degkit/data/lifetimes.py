@@ -29,9 +29,13 @@ class Lifetimes(Table):
     """
 
     time: Array
+    """Each unit's age when it failed or was last seen working."""
     failed: Array
+    """Whether each unit failed."""
     time_name: str
+    """The name of the column of ages."""
     failed_name: str | None
+    """The name of the column that marks failures, or None."""
 
     def __init__(self, frame: pd.DataFrame, *, time: str, failed: str | None = None) -> None:
         super().__init__(frame, time=time, failed=failed)

@@ -24,7 +24,9 @@ class Comparison(Displayed):
     """Our figures beside one table of a paper, as returned by `compare`."""
 
     paper: str
+    """The first author's name, in lower case."""
     table: str
+    """The part of the paper that prints the figures."""
     _rows: pd.DataFrame
 
     @property
