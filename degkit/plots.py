@@ -207,6 +207,10 @@ def trace(fit: Any, name: str, *, ax: Axes | None = None) -> Axes:
     """The draws of one parameter of a Bayesian fit, chain by chain.
 
     Chains that have converged overlap as one fuzzy band.
+
+    >>> fit = dk.fit_bayes(dk.datasets.load_crack_failures(), "weibull", chains=4, rng=1)
+    >>> len(dk.plots.trace(fit, "shape").lines)
+    4
     """
     posterior: Mapping[str, Any] = fit.posterior
     check_choice("name", name, posterior)
