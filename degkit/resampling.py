@@ -25,6 +25,7 @@ Result = TypeVar("Result")
 # Replicates are an array axis. A chunk this large hides Python's overhead and stays in cache.
 ROWS_PER_CHUNK = 130_000
 MOST_PER_CHUNK = 250
+LIFE_INTERVALS = ("envelope", "studentised", "bias_corrected", "percentile")
 
 
 def run_in_chunks(
@@ -117,22 +118,16 @@ class Bootstrap(Displayed):
         level: float = 0.95,
         *,
         threshold: float | None = None,
-        interval: str = "studentised",
+        interval: str = "envelope",
     ) -> pd.DataFrame:
         """The fit's mean life and quantiles, with bootstrap intervals.
 
-        `interval` is ``"studentised"``, ``"bias_corrected"`` or ``"percentile"``. The last two
-        are too short when there are few units.
+        `interval` is ``"percentile"`` or ``"bias_corrected"``, which are too short with few
+        units; ``"studentised"``, which is best where life is Weibull or lognormal; or
+        ``"envelope"``, which spans the percentile and studentised ones and errs on the wide side.
         """
-        check_choice("interval", interval, ("studentised", "bias_corrected", "percentile"))
-        p = checked_fractions(quantiles)
-        life, refits = self._lives(at, threshold)
-        estimate, replicates = life._summaries(p)[0], refits._summaries(p)
-        if interval == "studentised":
-            limits = intervals.studentised(replicates, estimate, *_spreads(refits, life), level)
-        else:
-            limits = _order_limits(interval, replicates, estimate, level)
-        return intervals.life_frame(p, estimate, limits)
+        check_choice("interval", interval, LIFE_INTERVALS)
+        return self._life_tables(at, quantiles, level, threshold)[interval]
 
     def cdf_band(
         self,
@@ -151,10 +146,29 @@ class Bootstrap(Displayed):
         times = intervals.checked_times(times)
         life, refits = self._lives(at, threshold)
         estimate, replicates = life.cdf(times), refits._across(refits._cdf, times)
-        limits = _order_limits(interval, replicates, estimate, level)
+        if interval == "percentile":
+            limits = intervals.percentile(replicates, level)
+        else:
+            limits = intervals.bias_corrected(replicates, estimate, level)
         return intervals.band_frame(times, estimate, limits).assign(
             bias=replicates.mean(axis=0) - estimate, std_error=replicates.std(axis=0, ddof=1)
         )
+
+    def _life_tables(
+        self, at: Condition, quantiles: Sequence[float], level: float, threshold: float | None
+    ) -> dict[str, pd.DataFrame]:
+        p = checked_fractions(quantiles)
+        life, refits = self._lives(at, threshold)
+        estimate, replicates = life._summaries(p)[0], refits._summaries(p)
+        percentile = intervals.percentile(replicates, level)
+        studentised = intervals.studentised(replicates, estimate, *_spreads(refits, life), level)
+        limits = {
+            "envelope": intervals.envelope(percentile, studentised),
+            "studentised": studentised,
+            "bias_corrected": intervals.bias_corrected(replicates, estimate, level),
+            "percentile": percentile,
+        }
+        return {name: intervals.life_frame(p, estimate, limits[name]) for name in LIFE_INTERVALS}
 
     def _lives(self, at: Condition, threshold: float | None) -> tuple[Life, Life]:
         return self.fit.life(at, threshold), self.fit._life(self._estimates, at, threshold)
@@ -164,18 +178,10 @@ class Bootstrap(Displayed):
         return title, [self.fit._title], self.summary()
 
 
-def _order_limits(interval: str, replicates: Array, estimate: Array, level: float) -> Array:
-    if interval == "percentile":
-        return intervals.percentile(replicates, level)
-    return intervals.bias_corrected(replicates, estimate, level)
-
-
 def _spreads(refits: Life, life: Life) -> tuple[Array, float]:
-    """The distance from log B10 to the log median, for each refit and for the fit."""
-    p = np.array([0.1, 0.5])
+    """The spread of log life, for each refit and for the fit."""
     with np.errstate(all="ignore"):
-        logs = np.log(np.vstack([life.quantile(p), refits._across(refits._quantile, p)]))
         # When units barely differ, the error in the median is the only yardstick left.
-        medians = logs[np.isfinite(logs[:, 1]), 1]
-        spreads = np.maximum(logs[:, 1] - logs[:, 0], np.std(medians) if len(medians) else 0.0)
-    return spreads[1:], float(spreads[0])
+        medians = np.log(refits._across(refits._quantile, np.array([0.5])))
+        least = np.std(medians[np.isfinite(medians)]) if np.isfinite(medians).any() else 0.0
+    return np.maximum(refits._spreads(), least), float(np.maximum(life._spreads()[0], least))

@@ -69,9 +69,17 @@ def test_studentised_interval_is_the_exact_one_for_a_lognormal():
     logs = np.random.default_rng(0).normal(size=10)
     lives = dk.Lifetimes(pd.DataFrame({"t": np.exp(logs)}), time="t")
     boot = dk.fit_lifetimes(lives, "lognormal").bootstrap(20_000, kind="parametric", rng=0)
-    limits = np.log(boot.life_table(level=0.9).loc["B10", ["lower", "upper"]].to_numpy())
+    table = boot.life_table(level=0.9, interval="studentised")
+    limits = np.log(table.loc["B10", ["lower", "upper"]].to_numpy())
     factors = stats.nct.ppf([0.95, 0.05], 9, stats.norm.ppf(0.9) * np.sqrt(10)) / np.sqrt(10)
     assert limits == pytest.approx(logs.mean() - factors * logs.std(ddof=1), abs=0.03)
+
+
+def test_the_default_interval_spans_the_studentised_and_percentile_ones():
+    boot = dk.fit_lifetimes(dk.datasets.load_crack_failures(), "weibull").bootstrap(500, rng=0)
+    one, other = (boot.life_table(interval=name) for name in ("studentised", "percentile"))
+    assert boot.life_table().lower.equals(np.minimum(one.lower, other.lower))
+    assert boot.life_table().upper.equals(np.maximum(one.upper, other.upper))
 
 
 def test_bias_correction_undoes_a_shift():

@@ -9,11 +9,28 @@ from degkit._types import Array
 from degkit.errors import check_fraction
 from degkit.life.distribution import summary_names
 
+STEEPEST_SKEW = 0.3  # beyond this, as with a variance near zero, the expansion means little
+
 
 def tails(level: float) -> Array:
     """The two probabilities that bound a central interval."""
     check_fraction("level", level)
     return np.array([1 - level, 1 + level]) / 2
+
+
+def skewed(critical: Array, errors: Array, spread_errors: Array, means: int, level: float) -> Array:
+    """Critical values for log lives that allow for the error in the log spread of life.
+
+    A sample whose spread is too small puts B10 too high and makes its standard error too small,
+    both at once. So each arm takes the standard error to be expected at its own end. Maximum
+    likelihood also spends a degree of freedom on each of its `means`, which shifts both arms.
+    The errors are those of `Fit._errors`.
+    """
+    slope = np.nan_to_num(spread_errors @ errors / np.linalg.norm(errors, axis=0))
+    slope = np.clip(slope, -STEEPEST_SKEW, STEEPEST_SKEW)
+    stretch = np.exp(slope * np.clip(ndtri(tails(level)), -2.5, 2.5)[:, None])
+    lower, upper = critical * stretch + slope * means
+    return np.array([np.minimum(lower, 0), np.maximum(upper, 0)])
 
 
 def percentile(replicates: Array, level: float) -> Array:
@@ -45,6 +62,10 @@ def studentised(
     # Where life is infinite or zero there is no pivot.
     usable = (np.isfinite(limits) & (limits > 0)).all(axis=0)
     return np.where(usable, limits, percentile(replicates, level))
+
+
+def envelope(first: Array, second: Array) -> Array:
+    return np.array([np.minimum(first[0], second[0]), np.maximum(first[1], second[1])])
 
 
 def life_frame(quantiles: ArrayLike, estimate: Array, limits: Array) -> pd.DataFrame:

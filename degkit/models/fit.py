@@ -27,7 +27,7 @@ class Fit(Displayed):
     --------
     >>> fit = dk.fit_lifetimes(dk.datasets.load_crack_failures(), "lognormal")
     >>> fit.life_table(level=0.90).loc["B10"].round(3).tolist()
-    [0.097, 0.088, 0.106]
+    [0.097, 0.086, 0.104]
     """
 
     data: Table
@@ -123,20 +123,25 @@ class Fit(Displayed):
     ) -> pd.DataFrame:
         """The mean life and its quantiles, with confidence intervals formed on the log scale.
 
-        ``interval="wald"`` is the textbook delta method with a normal critical value. It is too
-        short in small samples, so the default, ``"student"``, widens it as Student's t does.
+        ``interval="wald"`` is the textbook delta method with a normal critical value. In small
+        samples it is too short, and its lower limit for B10 is too high. The default,
+        ``"student"``, widens it as Student's t does and skews it as the noncentral t does.
         An infinite estimate has no interval (NaN); a bootstrap gives one.
         """
         p = checked_fractions(quantiles)
         critical = self._critical(level, interval)
 
-        def summaries(estimates: Array) -> Array:
-            return self._life(estimates, at, threshold)._summaries(p)
+        def logs_then_spread(estimates: Array) -> Array:
+            life = self._life(estimates, at, threshold)
+            return np.log(np.column_stack([life._summaries(p), life._spreads()]))
 
-        estimate = summaries(self._estimate[None])[0]
+        estimate = self.life(at, threshold)._summaries(p)[0]
         with np.errstate(all="ignore"):
-            error = np.linalg.norm(self._errors(lambda e: np.log(summaries(e))), axis=0)
-            return intervals.life_frame(p, estimate, estimate * np.exp(critical * error))
+            errors, of_spread = np.split(self._errors(logs_then_spread), [-1], axis=1)
+            if interval == "student":
+                critical = self._skewed(critical, errors, of_spread[:, 0], level)
+            limits = estimate * np.exp(critical * np.linalg.norm(errors, axis=0))
+        return intervals.life_frame(p, estimate, limits)
 
     def cdf_band(
         self,
@@ -185,6 +190,9 @@ class Fit(Displayed):
         units, means = self._sample_size
         freedom = max(units - means, 1)
         return special.stdtrit(freedom, intervals.tails(level))[:, None] * np.sqrt(units / freedom)
+
+    def _skewed(self, critical: Array, errors: Array, of_spread: Array, level: float) -> Array:
+        return intervals.skewed(critical, errors, of_spread, self._sample_size[1], level)
 
     def _describe(self) -> tuple[str, list[str], pd.DataFrame]:
         notes = self._notes() + ([] if self.converged else ["The fit did not converge."])

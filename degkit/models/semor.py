@@ -13,8 +13,8 @@ from degkit._types import Array, Condition, Seed
 from degkit.data.inspections import Inspections
 from degkit.data.schedule import Schedule
 from degkit.errors import ConvergenceWarning, DataError, check_count, listing, warn
+from degkit.life import intervals
 from degkit.life.distribution import Life
-from degkit.life.intervals import checked_times
 from degkit.life.remaining import checked_readings, remaining_from_sample, warn_of_poor_fit
 from degkit.life.scaled import ScaledLife
 from degkit.models.design import check_condition
@@ -77,7 +77,7 @@ class SemorFit(Fit):
     def predict(self, times: ArrayLike, unit: object = None) -> Array:
         """The baseline, or one unit's path. Beyond the end knots it goes on as a straight line."""
         scale = 1.0 if unit is None else self._scales[self.data._position(unit)]
-        return self._path(scale * checked_times(times).reshape(np.shape(times)))
+        return self._path(scale * intervals.checked_times(times).reshape(np.shape(times)))
 
     def simulate(self, *, rng: Seed = None) -> Inspections:
         """A new study like this one: scales from the kernel estimate, and resampled residuals.
@@ -161,6 +161,10 @@ class SemorFit(Fit):
         baseline = jackknife.deviations(function(refits), shares) * np.sqrt(count - 1)
         sampling = jackknife.deviations(function(enlarged), chances) * (count + 1) / np.sqrt(count)
         return np.vstack([baseline, sampling])
+
+    def _skewed(self, critical: Array, errors: Array, of_spread: Array, level: float) -> Array:
+        # Smoothing pushes the tails outwards, so an arm that was shortened would miss.
+        return intervals.envelope(critical, super()._skewed(critical, errors, of_spread, level))
 
     @cached_property
     def _less_one_unit(self) -> tuple[Array, Array]:

@@ -59,6 +59,15 @@ def test_default_interval_for_a_lognormal_median_is_students():
     assert table.loc["B50", ["lower", "upper"]].to_numpy() == pytest.approx(exact, rel=1e-3)
 
 
+@pytest.mark.parametrize("n", [10, 25, 100])
+def test_default_interval_for_a_lognormal_b10_is_near_the_noncentral_t(n):
+    logs = np.random.default_rng(0).normal(size=n)
+    table = dk.fit_lifetimes(lifetimes(np.exp(logs)), "lognormal").life_table(level=0.9)
+    factors = (logs.mean() - np.log(table.loc["B10", ["lower", "upper"]])) / stats.sem(logs)
+    missed = stats.nct.sf(factors, n - 1, stats.norm.ppf(0.9) * np.sqrt(n))
+    assert missed == pytest.approx([0.05, 0.95], abs=0.015)
+
+
 def test_band_matches_the_binomial_scale(censored):
     fit = dk.fit_lifetimes(censored, "weibull", formula="x")
     times, at = [1.0, 2.0, 4.0], {"x": 0}
