@@ -15,6 +15,7 @@ from degkit.numerics.ragged import Ragged
 
 SEARCH_READINGS = 100
 SEARCH_CANDIDATES = 5000
+AGREEING_STARTS = 3
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,12 @@ class Path:
 
         whole = Ragged(np.array([len(time)]))
         scales = parameter_scales(curve, whole.spread(finalists[..., None]))
-        fits = fit_units(curve, value, whole, finalists[..., None], scales, iterations=20)
-        rss = np.nan_to_num(fits.rss[:, 0], nan=np.inf, posinf=np.inf)
+        for iterations in (5, 20):
+            fits = fit_units(curve, value, whole, finalists[..., None], scales, iterations)
+            rss = np.nan_to_num(fits.rss[:, 0], nan=np.inf, posinf=np.inf)
+            # An easy path shows itself: several starts settle at once on the best curve.
+            if (fits.converged[:, 0] & (rss <= (1 + 1e-6) * rss.min())).sum() >= AGREEING_STARTS:
+                break
         best = fits.params[:, 0 if start and rss[0] <= 1.01 * rss.min() else rss.argmin()]
         everything, curve = Ragged(np.array([len(order)])), self.at(histories.time)
         scales = parameter_scales(curve, everything.spread(best))

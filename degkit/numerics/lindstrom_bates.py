@@ -66,10 +66,15 @@ def from_scratch(
     )
     spread = np.where(problem.is_sd, 3.0, 0.0)[None]
     spread[:, spread.size // problem.n_levels :] /= 6
+    freedom = problem.n_readings(samples) - len(problem.scales) * len(problem.units)
     # Variances mean little until each unit's curve is near its readings.
     with np.errstate(all="ignore"):
         for _ in range(60):
             triangles, deviance = _linearise(problem, samples, now)
+            # The scatter of the effects, against the noise about each unit's own curve.
+            noise = (triangles[-1, -1] ** 2).sum() / freedom
+            ratios = np.sqrt((now.unit**2).mean(axis=-1) / noise) / problem.resolution
+            spread[:, :q] = np.clip(np.nan_to_num(np.arcsinh(ratios)), 3.0, 9.0)
             factors = problem.factors(spread)
             eliminated = eliminate(problem, triangles, factors, samples.counts)
             target, size = _target(problem, samples, now, triangles, eliminated, factors)
