@@ -25,6 +25,7 @@ sphinx:
     - sphinx.ext.napoleon
   local_extensions:
     booktools.extension: .
+  recursive_update: true # add to Jupyter Book's theme options, and do not replace them
   config:
     nb_eval_name_regex: "(?s).+"
     nb_execution_raise_on_error: true
@@ -34,6 +35,9 @@ sphinx:
     myst_heading_anchors: 3
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_context: { default_mode: auto }
+    html_theme_options:
+      navbar_persistent: [] # a second search box, whose bar also steals the phone's menu button
     html_show_sourcelink: true
     default_role: code
     html_favicon: book/_static/favicon.svg
@@ -42,4 +46,6 @@ sphinx:
     autodoc_preserve_defaults: true
     autodoc_typehints: none
     autodoc_member_order: bysource
+    napoleon_attr_annotations: false
+    napoleon_use_param: false # parameters that share a description are listed together
     napoleon_use_rtype: false

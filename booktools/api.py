@@ -10,7 +10,7 @@ from degkit.models.fit import Fit
 
 def public_objects() -> dict[str, Any]:
     """Every public function and class, by its full name, such as ``degkit.paths.linear``."""
-    found = {}
+    found: dict[str, Any] = {}
     for name in degkit.__all__:
         member = getattr(degkit, name)
         if inspect.ismodule(member):
@@ -81,7 +81,7 @@ def _class(name: str, cls: type, described: list[Any]) -> str:
 
 
 def _with_subclasses(cls: type) -> list[type]:
-    children = sorted(cls.__subclasses__(), key=lambda child: child.__name__)
+    children: list[type] = sorted(cls.__subclasses__(), key=lambda child: child.__name__)
     return [cls, *(found for child in children for found in _with_subclasses(child))]
 
 

@@ -36,17 +36,21 @@ class Page:
         return next((line[2:] for line in text.splitlines() if line.startswith("# ")), self.name)
 
 
-def pages(root: Path = ROOT) -> list[Page]:
-    """Every page, in reading order."""
+def listed(root: Path = ROOT) -> dict[str, str]:
+    """The name of every page in the table of contents, in reading order, with its part."""
     toc = yaml.safe_load((root / "_toc.yml").read_text(encoding="utf-8"))
-    listed = [(toc["root"], "")]
-    for part in toc["parts"]:
-        listed += [(name, part["caption"]) for name in _files(part["chapters"])]
-    found = []
-    for name, part in listed:
-        notebook = root / f"{name}.ipynb"
-        found.append(Page(name, part, notebook if notebook.exists() else root / f"{name}.md"))
-    return found
+    parts = {name: part["caption"] for part in toc["parts"] for name in _files(part["chapters"])}
+    return {toc["root"]: "", **parts}
+
+
+def pages(root: Path = ROOT) -> list[Page]:
+    """Every listed page that has a file. One that has none is an error of the build."""
+    return [
+        Page(name, part, source)
+        for name, part in listed(root).items()
+        for source in (root / f"{name}.ipynb", root / f"{name}.md")
+        if source.exists()
+    ]
 
 
 def chapters(root: Path = ROOT) -> list[Page]:

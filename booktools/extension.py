@@ -21,7 +21,23 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", link_repository)
     app.connect("env-before-read-docs", read_generated_pages_last)
     app.connect("source-read", fill_generated_page)
+    app.connect("autodoc-process-docstring", keep_colons, priority=400)  # before napoleon
+    drop_thebe(app)
     return {"parallel_read_safe": False}  # the scorecard must wait for every chapter
+
+
+def drop_thebe(app: Sphinx) -> None:
+    """Jupyter Book always loads Thebe. We do not use it, and its script raises on every page."""
+    for event in ("env-before-read-docs", "doctree-resolved"):
+        for listener in list(app.events.listeners[event]):
+            if listener.handler.__module__ == "sphinx_thebe":
+                app.disconnect(listener.id)
+
+
+def keep_colons(app: Sphinx, what: str, name: str, obj: Any, opts: Any, lines: list[str]) -> None:
+    """Napoleon reads an attribute's first line as 'type: text', so give it an empty comment."""
+    if what in ("attribute", "property") and lines:
+        lines[:0] = ["..", ""]
 
 
 def link_repository(app: Sphinx, config: Config) -> None:

@@ -12,6 +12,9 @@ SETTINGS = Path(__file__).with_name("lab_settings")
 WELCOME = """\
 Open a chapter and choose **Run > Run All Cells**. The numbers in its text are computed, so they
 appear only once it has run. Try each exercise in a new cell before you unfold its solution.
+
+JupyterLab saves your changes into the chapter. To keep the original, use **File > Save Notebook
+As** first.
 """
 
 
@@ -29,10 +32,12 @@ def main() -> None:
 
     write_text(START, start_page())
     os.environ.setdefault("JUPYTER_PREFER_ENV_PATH", "1")  # this environment's kernel comes first
+    start = START.relative_to(ROOT).as_posix()
     LabApp.launch_instance(
         [
             f"--ServerApp.root_dir={ROOT}",
-            f"--LabApp.default_url=/lab/tree/{START.relative_to(ROOT).as_posix()}",
+            f"--LabApp.default_url=/lab/tree/{start}?file-browser-path=/book",
+            # The settings turn windowing off: a cell that is not drawn gets no inline values.
             f"--LabApp.app_settings_dir={SETTINGS}",
             *sys.argv[1:],
         ]

@@ -1,11 +1,12 @@
 """A study's slides, cut from its built page so that they share its figures and computed values.
 
-Each figure, table and formula gets a slide, with the paragraph that explains it.
+Each figure, table, list and formula gets a slide, with the paragraph that explains it.
 """
 
 import shutil
 from collections.abc import Iterator
 from html import escape
+from itertools import takewhile
 from pathlib import Path
 from string import Template
 
@@ -14,7 +15,10 @@ from bs4 import BeautifulSoup, Tag
 from booktools.contents import Page, write_text
 
 TEMPLATE = Path(__file__).with_name("slides.html")
-NOT_FOR_SLIDES = ".solution, .tag_solution, .cell_input, .headerlink, .section-number, style"
+NOT_FOR_SLIDES = (
+    ".solution, .tag_solution, .cell_input, summary, .headerlink, .section-number, style"
+)
+MOST_ROWS = 12  # more cannot be read from the back of a room
 
 
 def write_slides(study: Page, site: Path, folder: Path) -> None:
@@ -24,8 +28,10 @@ def write_slides(study: Page, site: Path, folder: Path) -> None:
     chapter = page.select("article.bd-article > section")[0]
     for element in chapter.select(NOT_FOR_SLIDES):
         element.extract()
-    for link in chapter.select("a"):
-        link.unwrap()
+    for wrapper in chapter.select("a, details"):
+        wrapper.unwrap()
+    for table in chapter.select("table"):
+        _shorten(table, page)
     (folder / "images").mkdir(parents=True, exist_ok=True)
     for image in chapter.select("img"):
         source = built.parent / str(image["src"])
@@ -39,10 +45,28 @@ def write_slides(study: Page, site: Path, folder: Path) -> None:
     write_text(folder / f"{study.source.stem}.html", deck)
 
 
+def _shorten(table: Tag, page: BeautifulSoup) -> None:
+    rows = table.select("tbody > tr")
+    if len(rows) > MOST_ROWS:
+        shown = MOST_ROWS - 4  # leaves room for the caption and a comparison's notes
+        for row in rows[shown:]:
+            row.extract()
+        caption = f"The first {shown} of {len(rows)} rows. The chapter has the rest."
+        table.insert(0, page.new_tag("caption", string=caption))
+
+
 def _slides(section: Tag) -> Iterator[str]:
     heading, *children = section.select(":scope > *")
-    blocks = [child for child in children if child.name != "section"]
-    for group in _groups(blocks, opening=heading.name == "h1"):
+    blocks = [
+        child
+        for child in children
+        if child.name != "section" and (child.get_text(strip=True) or child.select("img"))
+    ]
+    if heading.name == "h1":
+        groups = _opening(blocks)
+    else:
+        groups = _groups(blocks, whole=heading.get_text().startswith("The answer"))
+    for group in groups:
         body = "".join(map(str, [heading, *group]))
         yield f'<section class="slide"><div class="content">{body}</div></section>'
     for child in children:
@@ -50,24 +74,35 @@ def _slides(section: Tag) -> Iterator[str]:
             yield from _slides(child)
 
 
-def _groups(blocks: list[Tag], opening: bool) -> list[list[Tag]]:
-    """The contents of each slide of one section."""
-    blocks = [block for block in blocks if block.get_text(strip=True) or block.select("img")]
-    groups = []
+def _opening(blocks: list[Tag]) -> list[list[Tag]]:
+    """The question, then the boxes. What follows them is about the code."""
+    question = list(takewhile(lambda block: block.name == "p", blocks))
+    return [question, *([block] for block in blocks if _has_class(block, "admonition"))]
+
+
+def _groups(blocks: list[Tag], whole: bool) -> list[list[Tag]]:
+    """The slides of one section. Paragraphs that explain no exhibit are kept only if `whole`."""
+    unused = {i for i, block in enumerate(blocks) if block.name == "p"}
+
+    def take(i: int) -> list[Tag]:
+        found = [blocks[i]] if i in unused else []
+        unused.discard(i)
+        return found
+
+    groups = {}
     for i, block in enumerate(blocks):
-        before, after = _prose(blocks[max(i - 1, 0) : i]), _prose(blocks[i + 1 : i + 2])
-        classes = block.get_attribute_list("class")
-        if "admonition" in classes:
-            groups.append([block])
-        elif "math" in classes:
-            groups.append([*before, block, *after])
+        if _has_class(block, "admonition"):
+            groups[i] = [block]
+        elif _has_class(block, "math"):
+            groups[i] = [*take(i - 1), block, *take(i + 1)]
+        elif block.name in ("ul", "ol", "dl"):
+            groups[i] = [*take(i - 1), block]
         elif block.name == "table" or block.select("img, table"):
-            groups.append([block, *(after or before)])
-    # The opening question and the closing answer are all prose.
-    if opening or not groups:
-        return [[block] for block in _prose(blocks)] + groups
-    return groups
+            groups[i] = [block, *(take(i + 1) or take(i - 1))]
+    if whole or not groups:
+        groups |= {i: [blocks[i]] for i in unused}
+    return [groups[i] for i in sorted(groups)]
 
 
-def _prose(blocks: list[Tag]) -> list[Tag]:
-    return [block for block in blocks if block.name in ("p", "ul", "ol", "dl")]
+def _has_class(block: Tag, name: str) -> bool:
+    return name in block.get_attribute_list("class")

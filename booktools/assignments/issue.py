@@ -69,7 +69,7 @@ def _handout(number: int, student: str, problem: Problem) -> str:
     sections = TASKS.read_text(encoding="utf-8").split("\n## ")
     title, tasks = next(s for s in sections if s.startswith(f"Assignment {number}:")).split("\n", 1)
     given = "".join(f"- {name}: {value:g}\n" for name, value in problem.given.items())
-    return f"# {title}\n\nFor {student}. Your figures:\n\n{given}{tasks}"
+    return f"# {title}\n\nStudent: {student}\n\nYour figures:\n\n{given}{tasks}"
 
 
 def _answers(assignment: Assignment, problem: Problem, file: Path) -> str:
