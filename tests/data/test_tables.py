@@ -11,8 +11,8 @@ NAMES = {"unit": "wheel", "time": "km", "value": "mm"}
 def test_inspections_are_a_private_unchanging_copy():
     frame = pd.DataFrame(GOOD)
     data = dk.Inspections(frame, **NAMES)
-    frame.loc[0, "mm"] = 9
-    data.frame.loc[0, "mm"] = 9
+    for table in (frame, data.frame):
+        table.loc[0, "mm"] = 9
     assert data.value[0] == data.frame.loc[0, "mm"] == 1
     with pytest.raises(AttributeError, match="immutable"):
         data.threshold = 3
