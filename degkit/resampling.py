@@ -1,5 +1,6 @@
 """The bootstrap, and the seeded parallel loop that it shares with simulation studies."""
 
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -45,7 +46,9 @@ def run_in_chunks(
     jobs = (delayed(work)(size, stream) for size, stream in zip(sizes, streams, strict=True))
     results = []
     # Leaving `disable` unset lets the TQDM_DISABLE environment variable decide.
-    with tqdm(total=total, delay=1, leave=False, **({} if progress else {"disable": True})) as bar:
+    shown = {} if progress else {"disable": True}
+    file = sys.stdout if "ipykernel" in sys.modules else sys.stderr  # notebooks paint stderr red
+    with tqdm(total=total, delay=1, leave=False, file=file, **shown) as bar:
         for i, result in enumerate(Parallel(n_jobs=n_jobs, return_as="generator")(jobs)):
             results.append(result)
             bar.update(sizes[i])
