@@ -36,7 +36,7 @@ def main() -> None:
     LabApp.launch_instance(
         [
             f"--ServerApp.root_dir={ROOT}",
-            f"--LabApp.default_url=/lab/tree/{start}?file-browser-path=/book",
+            f"--LabApp.default_url=/lab/tree/{start}",
             # The settings turn windowing off: a cell that is not drawn gets no inline values.
             f"--LabApp.app_settings_dir={SETTINGS}",
             *sys.argv[1:],
