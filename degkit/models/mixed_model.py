@@ -184,7 +184,8 @@ class MixedModel(ABC):
         unit = self.problem.resolution[:, None] * sigma
         effects = (linked - self.problem.centres(beta))[list(self.problem.effects.random)]
         factor = self.problem.factors(spread)[0] * sigma
-        return np.linalg.lstsq(factor / unit, effects / unit, rcond=1e-8)[0].T
+        linear = np.linalg.lstsq(factor / unit, effects / unit, rcond=1e-8)[0]
+        return self.problem.effects.scores(factor, linear).T
 
     def _identified(self, samples: Samples) -> Array:
         """Whether each sample still has a unit in every condition that the formulas need."""

@@ -41,6 +41,20 @@ class Effects:
                 values[j] = np.exp(centre[j] + _log_ratio(transform, _spread(factor[a, a]), z[a]))
         return np.array(np.broadcast_arrays(*values))
 
+    def scores(self, factor: Array, linear: Array) -> Array:
+        """The z, as (effect, unit), whose parameters lie ``factor @ linear`` from their centres."""
+        z = linear.copy()
+        for a, kind in enumerate(self.kinds):
+            if kind != "normal":
+                z[a] *= np.sign(factor[a, a])
+            if kind in ("weibull", "gamma") and not self.reformulated:
+                grid = np.linspace(-8, 8, 321)
+                spread = _spread(factor[a, a])
+                with np.errstate(divide="ignore"):
+                    ratios = _log_ratio(kind, spread, grid) / spread
+                z[a] = np.interp(z[a], ratios[np.isfinite(ratios)], grid[np.isfinite(ratios)])
+        return z
+
     def log_density(self, factor: Array, z: Array) -> Array:
         """The log density of z, given as (effect, ...)."""
         kinds = self.kinds if self.reformulated else ("normal",) * len(z)

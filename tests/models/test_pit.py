@@ -146,3 +146,13 @@ def test_a_negative_parameter_cannot_be_weibull(make_lines, rebuild):
     falling = rebuild(data, data.frame.assign(y=-data.value), -20)
     with pytest.raises(dk.DataError, match="minus sign"):
         dk.fit_nlme(falling, dk.paths.linear, random={"rate": "weibull"})
+
+
+@pytest.mark.parametrize("kind", ["weibull", "gamma"])
+def test_a_unit_far_in_the_tail_does_not_stop_the_bootstrap(rebuild, kind):
+    wheels = dk.datasets.load_fourteen_wheels()
+    ruined = pd.DataFrame({"wheel": [15], "km": [50_000.0], "wear_mm": [1500.0]})
+    data = rebuild(wheels, pd.concat([wheels.frame, ruined], ignore_index=True))
+    with pytest.warns(dk.DataWarning):
+        fit = dk.fit_nlme(data, dk.paths.inverse_rate, random={"beta": kind})
+    assert fit.bootstrap(20, rng=1).n_failed == 0
