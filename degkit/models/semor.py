@@ -244,7 +244,7 @@ class SemorFit(Fit):
 
 
 def fit_semor(data: Inspections, *, knots: int | None = None) -> SemorFit:
-    r"""Fit :math:`y_{ij} = \eta(\theta_i t_{ij}) + \epsilon_{ij}` with no formula for the path.
+    r"""Fit :math:`y_{ij} = \eta(\theta_i t_{ij}) + \varepsilon_{ij}` with no formula for the path.
 
     The baseline :math:`\eta` is a monotone quadratic spline, and the scales :math:`\theta_i`
     average 1. Least squares gives every unit the same weight, however many readings it has.
