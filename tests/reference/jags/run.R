@@ -1,7 +1,7 @@
 # Runs one of the models in this folder on a table with the columns of lives.csv.
 suppressPackageStartupMessages(library(rjags))
 
-run_jags <- function(file, lives, draws, burn_in = 1000, chains = 3) {
+run_jags <- function(file, lives, draws, burn_in = 1000, chains = 3, thin = 1) {
   x <- cbind(1, as.matrix(lives[c("bogie", "axle", "side")]))
   centred <- grepl("centred", basename(file))
   spread <- switch(sub("_.*", "", basename(file)), weibull = "shape", lognormal = "precision")
@@ -31,7 +31,7 @@ run_jags <- function(file, lives, draws, burn_in = 1000, chains = 3) {
     values
   }
   model <- jags.model(file, data, lapply(seq_len(chains), start), chains, burn_in, quiet = TRUE)
-  samples <- coda.samples(model, c("b", spread), draws, progress.bar = "none")
+  samples <- coda.samples(model, c("b", spread), draws, thin, progress.bar = "none")
   varnames(samples) <- c("Intercept", "bogie", "axle", "side", spread)
   samples
 }
