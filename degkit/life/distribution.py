@@ -15,6 +15,7 @@ from degkit._types import Array
 from degkit.numerics.roots import FOREVER
 
 DEFAULT_QUANTILES = (0.01, 0.05, 0.10, 0.50)
+NEGLIGIBLE = 1e-9  # normal effects always leave some units that never fail, however few
 
 
 class Life(Displayed):
@@ -59,7 +60,7 @@ class Life(Displayed):
         return _shaped(self._across(self._quantile, p.ravel(), members=1)[0], p)
 
     def mean(self) -> float:
-        """The mean time to failure."""
+        """The mean time to failure. It is infinite if one unit in a billion never fails."""
         with np.errstate(all="ignore"):
             return float(self._mean(np.zeros(1, dtype=int))[0])
 
@@ -92,18 +93,20 @@ class Life(Displayed):
     def _mean(self, member: Array) -> Array:
         """The area under the reliability curve, in panels between quantiles."""
         mean = np.full(len(member), np.inf)
-        mortal = self._sf(np.full(len(member), np.inf), member) < 1e-12
+        never = self._sf(np.full(len(member), np.inf), member)
+        mortal = never < NEGLIGIBLE
         if not mortal.any():
             return mean
-        member = member[mortal]
+        member, never = member[mortal], never[mortal, None]
         tails = np.array([1 - 1e-8, 0.99, 0.5, 0.01, 1e-5, 1e-10])
-        edges = self._quantile(np.tile(1 - tails, len(member)), np.repeat(member, len(tails)))
+        edges = self._quantile((1 - tails - never).ravel(), np.repeat(member, len(tails)))
         edges = edges.reshape(len(member), -1)
         edges = np.maximum(edges, 1e-9 * edges[:, 3:4] + self._span / FOREVER)
         nodes, weights = np.polynomial.legendre.leggauss(12)
         widths = np.diff(np.log(edges))[..., None]
         t = edges[:, :-1, None] * np.exp(widths * (nodes + 1) / 2)
         working = self._sf(t.ravel(), np.repeat(member, t[0].size)).reshape(t.shape)
+        working -= never[..., None]
         area = edges[:, 0] + (working * t * widths * weights / 2).sum(axis=(1, 2))
         # Past the last panel the tail is taken as a power law, which may have no mean.
         power = np.log(tails[-2] / tails[-1]) / widths[:, -1, 0]
@@ -143,7 +146,7 @@ class Life(Displayed):
 
     def _describe(self) -> tuple[str, list[str], pd.DataFrame]:
         never = self.sf(np.inf)
-        notes = [f"A fraction {never:.2g} never fails."] if never >= 1e-12 else []
+        notes = [f"A fraction {never:.2g} never fails."] if never >= NEGLIGIBLE else []
         values = self._summaries(DEFAULT_QUANTILES)[:1]
         return self._title, notes, pd.DataFrame(values, ["life"], summary_names(DEFAULT_QUANTILES))
 

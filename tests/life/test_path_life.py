@@ -94,3 +94,15 @@ def test_shapes_and_bad_fractions(make_lines):
     assert np.isnan(life.cdf(np.nan))
     with pytest.raises(ValueError, match=r"0\.1 for B10"):
         life.quantile(10)
+
+
+@pytest.mark.parametrize("score", [5.9, 6.1, 7.0])
+def test_the_mean_ignores_under_one_in_a_billion_that_never_fail(rebuild, make_lines, score):
+    data = make_lines()
+    first = dk.fit_nlme(data, dk.paths.linear, random=["rate"])
+    rate = stats.norm(score * (sd := np.sqrt(first.random_cov.iloc[0, 0])), sd)
+    steeper = data.frame.assign(y=data.value + (rate.mean() - first.params["rate"]) * data.time)
+    fit = dk.fit_nlme(rebuild(data, steeper, 50), dk.paths.linear, random=["rate"])
+    per_unit_wear = integrate.quad(lambda r: rate.pdf(r) / r, sd / 100, 20 * sd)[0]
+    expected = np.inf if rate.cdf(0) > 1e-9 else (50 - fit.params["start"]) * per_unit_wear
+    assert fit.life().mean() == pytest.approx(expected, rel=1e-4)
