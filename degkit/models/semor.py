@@ -265,8 +265,8 @@ def fit_semor(data: Inspections, *, knots: int | None = None) -> SemorFit:
     SemorFit
         Its `params` are the baseline's height at each of its `knots` and the standard deviation
         of the scales. Standard errors come from leaving out one unit at a time, for the
-        baseline, and from adding one, for the scales. With about 20 units, prefer these to a
-        bootstrap of units for B10: resampling cannot show a tail that the sample lacks.
+        baseline, and from adding one, for the scales: resampling cannot show a tail that a
+        small sample lacks.
 
     Examples
     --------
