@@ -183,8 +183,9 @@ class Bootstrap(Displayed):
 
 def _spreads(refits: Life, life: Life) -> tuple[Array, float]:
     """The spread of log life, for each refit and for the fit."""
-    with np.errstate(all="ignore"):
-        # When units barely differ, the error in the median is the only yardstick left.
-        medians = np.log(refits._across(refits._quantile, np.array([0.5])))
-        least = np.std(medians[np.isfinite(medians)]) if np.isfinite(medians).any() else 0.0
-    return np.maximum(refits._spreads(), least), float(np.maximum(life._spreads()[0], least))
+    medians, spreads = refits._medians_and_spreads()
+    _, (spread,) = life._medians_and_spreads()
+    # When units barely differ, the error in the median is the only yardstick left.
+    finite = medians[np.isfinite(medians)]
+    least = np.std(finite) if len(finite) else 0.0
+    return np.maximum(spreads, least), float(np.maximum(spread, least))

@@ -130,11 +130,11 @@ class Life(Displayed):
             means = self._mean(np.arange(self._members))
         return np.column_stack([means, self._across(self._quantile, np.ravel(quantiles))])
 
-    def _spreads(self) -> Array:
-        """Each member's distance from log B10 to its log median: the yardstick for errors."""
+    def _medians_and_spreads(self) -> tuple[Array, Array]:
+        """Each member's log median, and its distance from log B10: the yardstick for errors."""
         low, middle = self._across(self._quantile, np.array([0.1, 0.5])).T
         with np.errstate(all="ignore"):
-            return np.log(middle / low)
+            return np.log(middle), np.log(middle / low)
 
     def _at_times(
         self, method: Callable[[Array, Array], Array], t: ArrayLike, before_zero: float

@@ -133,7 +133,8 @@ class Fit(Displayed):
 
         def logs_then_spread(estimates: Array) -> Array:
             life = self._life(estimates, at, threshold)
-            return np.log(np.column_stack([life._summaries(p), life._spreads()]))
+            _, spreads = life._medians_and_spreads()
+            return np.log(np.column_stack([life._summaries(p), spreads]))
 
         estimate = self.life(at, threshold)._summaries(p)[0]
         with np.errstate(all="ignore"):
