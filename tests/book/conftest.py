@@ -29,11 +29,6 @@ def chromium():
     )
 
 
-@pytest.fixture(scope="session")
-def git():
-    return shutil.which("git") or missing("Git is not on the PATH.")
-
-
 # Playwright keeps an event loop running, which would break later tests that need their own.
 @pytest.fixture(scope="module")
 def browser(chromium):

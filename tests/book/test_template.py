@@ -1,8 +1,6 @@
 """The template chapter answers soundly, or says why it cannot, with only its settings changed."""
 
-import json
 import warnings
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,8 +9,9 @@ import pytest
 from scipy import stats
 
 import degkit as dk
+from booktools.contents import ROOT, read_notebook, tagged
 
-TEMPLATE = Path(__file__).parents[2] / "book" / "practice" / "your-own-data.ipynb"
+TEMPLATE = ROOT / "book" / "practice" / "your-own-data.ipynb"
 ARRHENIUS = "I(11605 / (temperature_c + 273.15))"
 FIELD_SETS = {
     "train_wheel_wear": ("unit", "distance_km", "diameter_wear_mm", 77),
@@ -28,16 +27,16 @@ FIELD_SETS = {
 
 def run(**settings):
     """Run every code cell, with these settings in place of the defaults; return its variables."""
-    cells = json.loads(TEMPLATE.read_text(encoding="utf-8"))["cells"]
+    cells = read_notebook(TEMPLATE).cells
     names = {}
     with warnings.catch_warnings(), plt.rc_context():
         warnings.simplefilter("always", dk.DataWarning)
         warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
         for cell in cells:
-            if cell["cell_type"] == "code":
-                exec("".join(cell["source"]), names)
+            if cell.cell_type == "code":
+                exec(cell.source, names)
                 plt.close("all")
-                if "parameters" in cell["metadata"].get("tags", []):
+                if tagged(cell, "parameters"):
                     assert settings.keys() <= names.keys()
                     names.update(settings)
     return names
