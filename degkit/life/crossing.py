@@ -42,8 +42,7 @@ class Crossing:
         curve, (level, sign) = self.path_at(time), self._linked
 
         def past(params: Array) -> Array:
-            excess = sign * (curve(params) - level)
-            return np.where(np.isnan(excess), np.inf, excess)
+            return np.fmin(curve(params) - level if sign > 0 else level - curve(params), np.inf)
 
         return past
 

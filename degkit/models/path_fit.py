@@ -28,6 +28,7 @@ from degkit.numerics.families import FAMILIES, LINKS, Family
 from degkit.numerics.least_squares import Curve
 from degkit.numerics.serial import in_runs
 
+AIMED_POINTS = 1024  # about as exact as four times as many that are not aimed
 TOO_CONFIDENT = (
     "These forecasts are probably too confident: each unit's residuals come in runs, so its wear "
     "wanders or its path has another shape. Forecast from dk.backtest(data, fit_function), which "
@@ -218,13 +219,19 @@ class PopulationFit(PathFit):
             self._estimate[None], fleet.conditions, fleet.threshold
         )
         mean, noise = self._mean(fleet.conditions.iloc[units.owner], fleet.time), self._noise
+        several = population.dimensions > 1
 
         def misfit(params: Array) -> Array:
             return units.sum(self._family.deviance(value, mean(units.spread(params)))) / (
                 2 * noise**2
             )
 
-        params, weights, unusual, least = population.given(misfit, len(units), fleet.points)
+        def lateness(params: Array) -> Array:
+            return np.arctan(crossing.times(params, 4) / crossing.span)
+
+        # One effect needs no aim, and issued keys hold the digits of its full net.
+        net = (min(fleet.points, AIMED_POINTS), lateness) if several else (fleet.points, None)
+        params, weights, unusual, least = population.given(misfit, len(units), *net)
         notes = misfit_notes(np.sqrt(2 * least / units.counts), unusual)
         past = crossing.direction * (value[units.last] - crossing.threshold) >= 0
         times = crossing.times(params, 14)  # with fewer halvings, the last digit of a key moves

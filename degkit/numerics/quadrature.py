@@ -1,5 +1,6 @@
 """Integrals over a unit's random effects, with the points placed where its readings put them."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -9,6 +10,7 @@ from degkit._types import Array
 from degkit.numerics.newton import Minimum, Objective, minimize
 
 SAMPLE_POINTS = 4096
+PATHS_PER_BLOCK = 8192
 
 
 @cache
@@ -46,19 +48,29 @@ def log_integrals(objective: Objective, peaks: Minimum, nodes: int, block: int) 
 
 
 def weighted_sample(
-    objective: Objective, units: int, dimensions: int, points: int
+    objective: Objective,
+    units: int,
+    dimensions: int,
+    points: int,
+    aim: Callable[[Array], Array] | None = None,
 ) -> tuple[Array, ...]:
     """Points, as (point, unit, dimension), weights and modes for each density exp(-objective).
 
     The points are an even, heavy-tailed net round the mode, so no random number is needed.
+    Its first axis is turned to where `aim(points)` changes fastest. That axis is cut into as many
+    slices as there are points, so the quantiles of `aim` come out far more exactly.
     """
     peak = find_peaks(objective, np.zeros((1, units, dimensions)))
     net, log_density = _student_net(dimensions, points)
-    z = peak.x + np.moveaxis(peak.basis[0] @ net.T, -1, 0)
+    axes = peak.basis[0]
+    if aim is not None:
+        moves = np.moveaxis(axes, -1, 0)
+        forward, back = np.split(aim(peak.x + np.concatenate([moves, -moves])), 2)
+        axes = axes @ np.linalg.qr((forward - back).T[..., None], mode="complete")[0]
+    z = peak.x + np.moveaxis(axes @ net.T, -1, 0)
     with np.errstate(all="ignore"):
-        logs = [
-            -objective(part[:, None], np.zeros(1, dtype=int)) for part in np.split(z, points // 256)
-        ]
+        parts = np.array_split(z, points * max(units, 32) // PATHS_PER_BLOCK)
+        logs = [-objective(part[:, None], np.zeros(1, dtype=int)) for part in parts]
         ratios = np.concatenate(logs)[:, 0] - log_density[:, None]
         return z, np.nan_to_num(np.exp(ratios - np.fmax.reduce(ratios))), peak.x[0]
 

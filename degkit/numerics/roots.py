@@ -42,12 +42,13 @@ def first_crossing(
         if not short.any():
             break
     below = np.clip(rung, 1, len(ladder) - 1) - 1
-    low, width = ladder[below], np.diff(ladder)[below]
+    low, ratio = np.exp(ladder)[below], np.exp(np.diff(ladder))[below]
     for _ in range(steps):
-        width /= 2
-        low += width * (margin(np.exp(low + width)) < 0)
+        ratio = np.sqrt(ratio)
+        middle = low * ratio
+        low = np.maximum(low, middle * (margin(middle) < 0))  # much quicker than np.where
     with np.errstate(all="ignore"):
-        before, after = margin(np.exp(low)), margin(np.exp(low + width))
+        before, after = margin(low), margin(low * ratio)
         share = np.where(np.isfinite(after - before), before / (before - after), 0.5)
-    time = np.exp(low + width * share.clip(0, 1))  # where nothing crosses, the share is wild
+    time = low * ratio ** share.clip(0, 1)  # where nothing crosses, the share is wild
     return np.where(rung == 0, 0.0, np.where(short, np.inf, time))
