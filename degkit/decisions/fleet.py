@@ -12,8 +12,9 @@ from degkit._types import Array
 from degkit.data.inspections import Inspections
 from degkit.data.lifetimes import Lifetimes
 from degkit.errors import as_numbers, check_fraction, listing, warn
-from degkit.life.forecast import Fleet, Forecaster, cautions_of, fleet_of, forecasts
+from degkit.life.forecast import Fleet, Forecaster, cautions_of, fleet_of, forecasts, new_lives
 from degkit.life.lives import Lives
+from degkit.numerics.renewal import renewals
 from degkit.parallel import progress_bar
 
 RENEWAL_STEPS = 4000
@@ -91,15 +92,11 @@ def expected_replacements(
     >>> dk.expected_replacements(fit, periods=[0.01, 0.02])["total"].round().tolist()
     [4.0, 3.0]
     """
-    from scipy.signal import lfilter  # slow to import
-
     ends = np.append(0.0, as_numbers("periods", periods))
     if len(ends) < 2 or not (np.all(np.diff(ends) > 0) and np.isfinite(ends[-1])):
         raise ValueError("periods must be the increasing, positive ends of the periods.")
     grid = np.linspace(0, ends[-1], RENEWAL_STEPS + 1)
-    coarse, later = np.union1d(grid[::10], ends), np.zeros(len(grid))
-    fleet = fleet_of(fit, data)
-    columns = list(fleet.conditions)
+    coarse, fleet = np.union1d(grid[::10], ends), fleet_of(fit, data)
     conditions = list(fleet.conditions.itertuples(index=False, name=None)) or [()] * len(fleet.ages)
     failed: dict[tuple, Array] = defaultdict(lambda: np.zeros(len(coarse)))
 
@@ -108,16 +105,20 @@ def expected_replacements(
             failed[conditions[i]] += own * (1 if fleet.sizes is None else fleet.sizes[i])
 
     _summarised(fit, fleet, add_up)
-    for condition, own in failed.items():
-        # The renewal equation: failures = first failures + failures convolved with a new life.
-        life = fit.life(dict(zip(columns, condition, strict=True)), fleet.threshold)
+    # The counts are needed only at the steps on either side of the end of each period.
+    steps = np.unique(np.searchsorted(grid, ends).clip(1) - np.array([[0], [1]]))
+    distinct = pd.DataFrame(list(failed), columns=fleet.conditions.columns, dtype=object)
+    later = np.zeros(len(steps))
+    for life, own in zip(new_lives(fit, distinct, fleet.threshold), failed.values(), strict=True):
         new = np.diff(life.cdf(grid + grid[1] / 2), prepend=0)
         if new[:20].sum() > 0.5:
             raise ValueError("The periods span hundreds of lives. Check their unit of time.")
-        later += lfilter(new, np.append(1 - new[0], -new[1:]), np.interp(grid, coarse, own))
+        following, so_far = renewals(new), np.interp(grid, coarse, own)
+        later += [following[: step + 1] @ so_far[step::-1] for step in steps]
+    successors = np.interp(ends, grid[steps], later)
     first = np.append(0.0, np.interp(ends[1:], coarse, np.sum(list(failed.values()), axis=0)))
     table = pd.DataFrame(
-        {"in_service": np.diff(first), "successors": np.diff(np.interp(ends, grid, later))},
+        {"in_service": np.diff(first), "successors": np.diff(successors)},
         pd.IntervalIndex.from_breaks(ends, name="period"),
     )
     return table.assign(total=table.sum(axis=1))

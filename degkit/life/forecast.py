@@ -19,7 +19,7 @@ from degkit.life.lives import Lives
 from degkit.numerics.quadrature import SAMPLE_POINTS
 from degkit.numerics.ragged import Ragged
 
-UNITS_PER_BLOCK = 32  # enough to hide Python's overhead, and few enough to stay in cache
+UNITS_PER_BLOCK = 128  # enough to hide Python's overhead, and few enough to stay in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +102,10 @@ class Forecaster(ABC):
     def life(self, at: Condition = None, threshold: float | None = None) -> Life:
         """The life of a new unit."""
 
+    def _new_lives(self, conditions: pd.DataFrame, threshold: Any) -> Iterator[Life]:
+        """`life` in each condition, which a model may be able to set up for all at once."""
+        return (self.life(dict(row), threshold) for _, row in conditions.iterrows())
+
     def _cautions(self) -> list[str]:
         """What to say once about all of its forecasts."""
         return []
@@ -122,6 +126,11 @@ def covariates_of(source: Forecaster) -> list[str]:
 def forecast_of(source: Forecaster, fleet: Fleet) -> Forecast:
     """The forecast for one block of units."""
     return source._forecast(fleet)
+
+
+def new_lives(source: Forecaster, conditions: pd.DataFrame, threshold: Any) -> Iterator[Life]:
+    """The life of a new unit in each condition."""
+    return source._new_lives(conditions, threshold)
 
 
 def cautions_of(source: Forecaster) -> list[str]:

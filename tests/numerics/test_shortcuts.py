@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import degkit as dk
 from degkit.life.mixture import MixtureLives
 from degkit.life.parametric import ParametricLives
 from degkit.numerics import marginal
 from degkit.numerics.mixed_problem import Samples
+from degkit.numerics.renewal import renewals
 from degkit.numerics.roots import first_crossing
 from degkit.numerics.sketch import sketched
 
@@ -69,3 +70,28 @@ def test_a_few_halvings_find_a_crossing_closely():
 @pytest.mark.filterwarnings("error")
 def test_a_margin_that_creeps_but_never_crosses_gives_no_overflow():
     assert first_crossing(lambda t: 1e-9 * np.log(t) - 1, (1,), 1.0, steps=8) == [np.inf]
+
+
+@pytest.mark.parametrize("steps", [1, 2, 64, 301])
+@pytest.mark.parametrize("shape", [0.7, 12])
+def test_renewals_by_doubling_match_the_recursion_to_the_smallest_count(steps, shape):
+    lives = np.diff(stats.weibull_min(shape, scale=60).cdf(np.arange(steps) + 0.5), prepend=0)
+    expected = signal.lfilter(lives, np.append(1 - lives[0], -lives[1:]), np.eye(steps)[0])
+    assert renewals(lives) == pytest.approx(expected, rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize("readings", [2, 4, 8])
+def test_an_aimed_forecast_matches_the_normal_posterior_of_a_line(readings):
+    rng, t = np.random.default_rng(3), np.linspace(0, 6, 8)
+    wear = rng.normal(1, 0.2, (40, 1)) + rng.normal(1, 0.15, (40, 1)) * t
+    frame = pd.DataFrame({"unit": np.repeat(np.arange(40), 8), "t": np.tile(t, 40)})
+    frame["y"] = rng.normal(wear, 0.1).ravel()
+    data = dk.Inspections(frame, unit="unit", time="t", value="y", threshold=20)
+    fit = dk.fit_nlme(data, dk.paths.linear, random=["start", "rate"])
+    t, y, p = t[:readings], data.value[:readings], np.array([0.01, 0.05, 0.5, 0.95, 0.99])
+    x, prior = np.vander(t, 2, increasing=True), np.linalg.inv(fit.random_cov)
+    covariance = np.linalg.inv(prior + x.T @ x / fit.sigma**2)
+    mean = covariance @ (prior @ fit.params.to_numpy() + x.T @ y / fit.sigma**2)
+    ends = np.vander(t[-1] + fit.remaining_life(t, y).quantile(p), 2, increasing=True)
+    scores = (ends @ mean - 20) / np.sqrt(np.diag(ends @ covariance @ ends.T))
+    assert scores == pytest.approx(stats.norm.ppf(p), abs=0.03)

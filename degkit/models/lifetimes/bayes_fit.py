@@ -1,18 +1,16 @@
 """The result of `fit_bayes`, with its checks of the model."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
 from degkit._types import Array, Seed
-from degkit.errors import (
-    ConvergenceWarning,
-    check_count,
-    listing,
-    warn,
-)
+from degkit.errors import ConvergenceWarning, check_count, listing, warn
+from degkit.life.distribution import Life, lives_of
 from degkit.life.lives import Gathered, Lives
 from degkit.life.mixture import MixtureLives
 from degkit.life.parametric import ParametricLives
@@ -97,10 +95,12 @@ class BayesFit(SurvivalFit, PosteriorFit):
         return np.exp(self._model.draw_log_lives(rng.choice(self._draws, n), rng))
 
     def _new_units(self, conditions: pd.DataFrame) -> Lives:
+        return Gathered([lives_of(life) for life in self._new_lives(conditions, None)])
+
+    def _new_lives(self, conditions: pd.DataFrame, threshold: Any) -> Iterator[Life]:
         beta, sigma = self._model.split(self._draws)
         rows, distribution = self._model.design.at(conditions), self._model.distribution
-        parts = (ParametricLives(distribution, beta @ row, sigma) for row in rows)
-        return Gathered([MixtureLives(part) for part in parts])
+        return (Life(MixtureLives(ParametricLives(distribution, beta @ r, sigma))) for r in rows)
 
     def _notes(self) -> list[str]:
         chains, draws, _ = self._chains.shape
