@@ -4,6 +4,7 @@ Each pass linearises the model about every unit's current path, fits the varianc
 mixed model, and takes a Gauss-Newton step in the fixed and random effects together.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ class Coefficients(NamedTuple):
 
 
 def from_scratch(
-    problem: MixedProblem, samples: Samples, beta: Array, reml: Restricted
+    problem: MixedProblem, samples: Samples, beta: Array, reml: Restricted, tolerance: float
 ) -> Solution:
     """Fit one sample, starting from the same curve for every unit."""
     q = problem.n_effects
@@ -82,11 +83,16 @@ def from_scratch(
             now = now.towards(target, _share(problem, samples, now, target, factors, deviance))
             if not size[0] > 1e-2 * eliminated.root[-1, -1, 0] ** 2:
                 break
-    return iterate(problem, samples, now, spread, reml)
+    return iterate(problem, samples, now, spread, reml, tolerance)
 
 
 def iterate(
-    problem: MixedProblem, samples: Samples, start: Coefficients, spread: Array, reml: Restricted
+    problem: MixedProblem,
+    samples: Samples,
+    start: Coefficients,
+    spread: Array,
+    reml: Restricted,
+    tolerance: float = TOLERANCE,
 ) -> Solution:
     """Fit every sample, from a start that is already close."""
     now, spread = Coefficients(*(part.copy() for part in start)), spread.copy()
@@ -117,7 +123,7 @@ def iterate(
             for part, moved in zip(now, here.towards(target, share), strict=True):
                 part[rows] = moved
 
-            converged[rows] = best.converged & (length < TOLERANCE)
+            converged[rows] = best.converged & (length < tolerance)
             stuck = ~np.isfinite(length) | (share < 1e-6) | (done == MOST_PASSES - 1)
             closer = rows[(length < shortest[rows] / 2) | (done == DAMP_AFTER)]
             shortest[closer], since[closer] = length[np.isin(rows, closer)], done
@@ -196,12 +202,13 @@ def _share(
     deviance: Array,
 ) -> Array:
     """How much of the step to take: it is halved until the penalised deviance falls."""
-    before = deviance + _penalty(problem, samples, now, factors)
+    penalty = _penalty(problem, samples, factors)
+    before = deviance + penalty(now)
     share, pending = np.ones(len(before)), np.isfinite(target.beta).all(axis=1)
     for _ in range(30):
         trial = now.towards(target, share)
         after = problem.deviances(trial.params(problem), samples.values) * samples.counts
-        after = after.sum(axis=-1) + _penalty(problem, samples, trial, factors)
+        after = after.sum(axis=-1) + penalty(trial)
         pending &= ~(after <= before * (1 + 1e-9))
         if not pending.any():
             break
@@ -210,18 +217,20 @@ def _share(
 
 
 def _penalty(
-    problem: MixedProblem, samples: Samples, now: Coefficients, factors: list[Array]
-) -> Array:
+    problem: MixedProblem, samples: Samples, factors: list[Array]
+) -> Callable[[Coefficients], Array | int]:
     """The squared size of the random effects, measured by their covariance."""
-    q, total = problem.n_effects, np.zeros(len(now.beta))
-    for level, (factor, effects) in enumerate(zip(factors, now[1:], strict=False)):
+    diagonal, levels = np.arange(problem.n_effects), []
+    for level, factor in enumerate(factors):
         covariance = np.einsum("acs,bcs->abs", factor, factor)
-        covariance[range(q), range(q)] *= 1 + 1e-10  # a singular covariance still has an inverse
-        covariance[range(q), range(q)] += 1e-12 * problem.resolution[:, None] ** 2
+        covariance[diagonal, diagonal] *= 1 + 1e-10  # a singular covariance still has an inverse
+        covariance[diagonal, diagonal] += 1e-12 * problem.resolution[:, None] ** 2
         counts = problem.group_counts(samples.counts) if level else samples.counts
-        whitened = np.einsum("acs,san->csn", _inverse(cholesky(covariance)), effects)
-        total += (whitened**2 * counts).sum(axis=(0, -1))
-    return total
+        levels.append((_inverse(cholesky(covariance)), counts))
+    return lambda now: sum(
+        (np.einsum("acs,san->csn", whiten, effects) ** 2 * counts).sum(axis=(0, -1))
+        for (whiten, counts), effects in zip(levels, now[1:], strict=False)
+    )
 
 
 def _covariance_root(

@@ -12,7 +12,7 @@ from degkit._types import Array
 from degkit.numerics import laplace
 from degkit.numerics.families import LinearCurve
 from degkit.numerics.mixed_problem import MixedProblem, Samples, Solution
-from degkit.numerics.newton import Minimum, minimize
+from degkit.numerics.newton import PROBE, Minimum, minimize
 from degkit.numerics.quadrature import find_peaks, log_integrals
 
 VALUES_PER_BLOCK = 150_000  # bounds the memory, whatever the number of samples
@@ -32,15 +32,29 @@ class Marginal:
         self.widths = np.tile(0.1 * np.eye(q), (*samples.counts.shape, 1, 1))
 
     def __call__(self, points: Array, rows: Array) -> Array:
+        if not self.problem.n_effects:
+            return self._probe(points, rows)
         # The first probe is the centre of the others, so its peaks are their best start.
         centre = self._evaluate(points[0], rows, remember=True)
         if self.expanded and len(points) > 1:
             peaks = self.modes[rows], self.widths[rows]
             return centre + laplace.changes(self.problem, self.samples.take(rows), points, *peaks)
-        others = self._evaluate(
-            points[1:].reshape(-1, points.shape[-1]), np.tile(rows, len(points) - 1), False
-        )
-        return np.concatenate([centre, others]).reshape(points.shape[:-1])
+        return np.vstack([centre, self._probe(points[1:], rows)])
+
+    def derivatives(self, axes: Array, x: Array, rows: Array) -> tuple[Array, Array, Array]:
+        """For one sample, the exact Hessian from the expansion's gradients along each of `axes`."""
+        moves, size = PROBE * np.vstack([0 * x, axes.T, -axes.T]), len(axes)
+        around = Marginal(self.problem, self.samples.take(rows.repeat(len(moves))), self.nodes)
+        around.modes[:], around.widths[:] = self.modes[rows], self.widths[rows]
+        values = around(x + moves + moves[:, None], np.arange(len(moves)))
+        slopes = (values[1 : size + 1] - values[size + 1 :]) / (2 * PROBE)
+        bends = (slopes[:, 1 : size + 1] - slopes[:, size + 1 :]) / (2 * PROBE)
+        back = np.linalg.inv(axes)
+        return values[0, :1], slopes[:, :1].T @ back, (back.T @ (bends + bends.T) @ back)[None] / 2
+
+    def _probe(self, points: Array, rows: Array) -> Array:
+        flat = points.reshape(-1, points.shape[-1])
+        return self._evaluate(flat, np.tile(rows, len(points)), False).reshape(points.shape[:-1])
 
     def _evaluate(self, estimates: Array, rows: Array, remember: bool) -> Array:
         q = self.problem.n_effects
@@ -84,7 +98,7 @@ def maximise(
     """Fit every sample from the estimate `start`, whose covariance is near ``root @ root.T``.
 
     `modes`, as (sample, unit, effect), is a guess at each unit's standard normal effects. Without
-    `errors`, the roots that come back may be rough.
+    `errors`, which is for one sample only, the roots that come back may be rough.
     """
     marginal = Marginal(problem, samples, nodes)
     marginal.modes[:] = modes
@@ -94,7 +108,10 @@ def maximise(
     scale[p : p + len(problem.is_sd)] = np.where(problem.is_sd, 0.5, 0.25)
     search = partial(minimize, marginal, scale=scale, tolerance=1e-3, iterations=60)
     best = search(np.tile(start, (count, 1)), basis=root)
-    if marginal.expanded and (errors or not best.converged.all()):
+    if marginal.expanded and errors and best.converged.all():
+        exact = partial(marginal.derivatives, best.basis[0])
+        best = search(best.x, basis=best.basis, derivatives=exact)
+    if marginal.expanded and not best.converged.all():
         marginal.expanded = False
         best = search(best.x, basis=best.basis)
     with np.errstate(all="ignore"):

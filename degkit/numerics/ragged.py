@@ -33,13 +33,20 @@ class Ragged:
         return len(self.counts)
 
     def spread(self, per_unit: Array) -> Array:
-        return np.repeat(per_unit, self.counts, axis=-1)
+        return np.asarray(per_unit).repeat(self.counts, axis=-1)
 
     def sum(self, per_reading: Array) -> Array:
         return np.add.reduceat(per_reading, self.first, axis=-1)
 
     def mean(self, per_reading: Array) -> Array:
         return self.sum(per_reading) / self.counts
+
+    def quantile(self, per_reading: Array, p: float) -> Array:
+        """Each unit's quantile of one row of values, leaving out NaN."""
+        ranked = per_reading[np.lexsort((per_reading, self.owner))]
+        place = p * np.maximum(self.sum(~np.isnan(ranked)) - 1, 0)
+        low, high = (ranked[self.first + way(place).astype(int)] for way in (np.floor, np.ceil))
+        return low + (high - low) * (place % 1)
 
     def count_before(self, flags: Array) -> Array:
         """How many of the same unit's earlier readings are flagged; for numbers, their sum."""

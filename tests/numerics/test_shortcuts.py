@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal, stats
+from statsmodels.tools.numdiff import approx_hess3
 
 import degkit as dk
 from degkit.life.mixture import MixtureLives
 from degkit.life.parametric import ParametricLives
 from degkit.numerics import marginal
 from degkit.numerics.mixed_problem import Samples
+from degkit.numerics.ragged import Ragged
 from degkit.numerics.renewal import renewals
 from degkit.numerics.roots import first_crossing
 from degkit.numerics.sketch import sketched
@@ -95,3 +97,31 @@ def test_an_aimed_forecast_matches_the_normal_posterior_of_a_line(readings):
     ends = np.vander(t[-1] + fit.remaining_life(t, y).quantile(p), 2, increasing=True)
     scores = (ends @ mean - 20) / np.sqrt(np.diag(ends @ covariance @ ends.T))
     assert scores == pytest.approx(stats.norm.ppf(p), abs=0.03)
+
+
+@pytest.mark.parametrize("family", ["gamma", "inverse_gaussian"])
+def test_the_hessian_from_laplace_gradients_matches_second_differences(family):
+    data = dk.datasets.load_rims()
+    fit = dk.fit_glmm(data, "month", random="month", family=family)
+    likelihood = marginal.Marginal(
+        fit._model.problem, Samples(fit._read.value[None], np.ones((1, data.n_units))), 1
+    )
+    likelihood.expanded, root = False, fit._solution.root[0]
+    hessian = approx_hess3(
+        np.zeros(len(root)),
+        lambda z: likelihood((fit._estimate + root @ z)[None, None], np.zeros(1, int))[0, 0],
+        epsilon=0.02,
+    )
+    assert hessian == pytest.approx(np.eye(len(root)), abs=5e-3)
+
+
+def test_ragged_quantiles_match_numpy_and_skip_gaps():
+    rng = np.random.default_rng(4)
+    units = Ragged(rng.integers(1, 9, 60))
+    values = np.where(
+        rng.random(units.counts.sum()) < 0.3, np.nan, rng.normal(size=len(units.owner))
+    )
+    rows = [row[~np.isnan(row)] for row in np.split(values, units.first[1:])]
+    for p in (0, 0.5, 0.75, 1):
+        expected = [np.quantile(row, p) if len(row) else np.nan for row in rows]
+        assert units.quantile(values, p) == pytest.approx(expected, nan_ok=True)

@@ -26,6 +26,7 @@ from degkit.numerics.ragged import Ragged
 from degkit.numerics.small_matrices import cholesky
 
 MAXIMUM_LIKELIHOOD = Restricted()
+NEAR_ENOUGH = 0.1  # for a start: the squared length of the last step, in standard errors
 DEFAULT_NODES = {1: 21, 2: 11, 3: 7}
 MOST_NODES = {1: 1000, 2: 200, 3: 35}
 
@@ -129,7 +130,8 @@ class MixedModel(ABC):
     def solve(self, linearised: MixedProblem, beta: Array) -> Solution:
         """Fit the data. Quadrature starts from a fit of `linearised`, with normal effects."""
         samples = Samples(histories_of(self.data).value[None], np.ones((1, self.data.n_units)))
-        solution = lindstrom_bates.from_scratch(linearised, samples, beta, self.reml)
+        tolerance = lindstrom_bates.TOLERANCE if self.nodes is None else NEAR_ENOUGH
+        solution = lindstrom_bates.from_scratch(linearised, samples, beta, self.reml, tolerance)
         estimate = solution.estimates[0]
         if self.nodes is None or not np.isfinite(estimate).all():
             return solution
