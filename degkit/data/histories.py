@@ -116,7 +116,7 @@ class Histories:
     def codes(self, column: str) -> Array:
         """For each reading, a number that stands for the column's value."""
         try:
-            return pd.factorize(self.frame[column])[0][self.rows]
+            return pd.factorize(self.frame[column].values)[0][self.rows]
         except TypeError:  # cells such as lists
             return pd.factorize(self.frame[column].astype(str))[0][self.rows]
 

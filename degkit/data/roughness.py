@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from degkit._types import Array
 from degkit.data.histories import Histories
@@ -20,9 +19,9 @@ SHARED_RATIO = 5.0
 
 def between_neighbours(time: Array, value: Array, units: Ragged) -> Array:
     """The line through the readings before and after each; NaN at a unit's two ends."""
-    before, after = time - np.roll(time, 1), np.roll(time, -1) - time
-    share = np.divide(before, before + after, out=np.full(len(time), 0.5), where=before + after > 0)
-    line = np.roll(value, 1) + share * (np.roll(value, -1) - np.roll(value, 1))
+    span, line = time[2:] - time[:-2], np.empty(len(time))
+    share = np.divide(time[1:-1] - time[:-2], span, out=np.full(len(span), 0.5), where=span > 0)
+    line[1:-1] = value[:-2] + share * (value[2:] - value[:-2])
     line[units.first] = line[units.last] = np.nan
     return line
 
@@ -41,9 +40,8 @@ def without_strays(histories: Histories, threshold: float | None) -> Histories:
     if np.isfinite(line).sum() < 3:
         return histories
     # The median of three is blind to one stray reading, but follows a lasting jump.
-    smooth = np.where(
-        np.isnan(line), np.nan, np.median([np.roll(value, k) for k in (-1, 0, 1)], axis=0)
-    )
+    sides = np.roll(value, 1), np.roll(value, -1)
+    smooth = np.where(np.isnan(line), np.nan, value.clip(np.minimum(*sides), np.maximum(*sides)))
     long = units.counts > 2
     for end, step in ((units.first[long], 1), (units.last[long], -1)):
         smooth[end] = line[end] = smooth[end + step]
@@ -95,22 +93,23 @@ def shared_labels(histories: Histories) -> Array:
     new_age[units.first] = True
     rank = step - np.maximum.accumulate(step * new_age)
     for codes in (rank, *map(histories.codes, histories.frame)):
+        if (codes == units.spread(codes[units.first])).all():
+            continue
         codes = np.unique(units.owner * (codes.max() + 2) + codes, return_inverse=True)[1]
         if not len(units) < codes.max() + 1 <= len(time) / 3:
             continue
-        rough = _roughness(units.owner, np.abs(value - between_neighbours(time, value, units)))
+        rough = _roughness(units, np.abs(value - between_neighbours(time, value, units)))
         order, parts = np.argsort(codes, kind="stable"), Ragged(np.bincount(codes))
-        t, y, owner = time[order], value[order], units.owner[order]
+        t, y = time[order], value[order]
         kinks = np.abs(y - between_neighbours(t, y, parts))
         kinks[np.roll(t, 1) == np.roll(t, -1)] = np.nan
         changes = np.abs(y[parts.last] - y[parts.first])
         if np.isfinite(kinks).any() and np.median(changes) > 0:
             noise = max(np.nanmean(kinks), np.diff(np.unique(value)).min() / 2)
-            found |= rough > SHARED_RATIO * np.maximum(_roughness(owner, kinks), noise)
+            found |= rough > SHARED_RATIO * np.maximum(_roughness(units, kinks), noise)
     return found
 
 
-def _roughness(owner: Array, kinks: Array) -> Array:
+def _roughness(units: Ragged, kinks: Array) -> Array:
     """Each unit's median kink; NaN if it has under four."""
-    by_unit = pd.Series(kinks).groupby(owner)
-    return by_unit.median().where(by_unit.count() >= 4).to_numpy()
+    return np.where(units.sum(~np.isnan(kinks)) >= 4, units.quantile(kinks, 0.5), np.nan)

@@ -101,8 +101,8 @@ def resets(histories: Histories) -> Array:
     # Rounded readings often have no kink at all, yet may slip back by one digit.
     resolution = np.diff(np.unique(wear)).min()
     # A lasting drop shows from two readings before to two after, allowing for the unit's wear.
-    pace = pd.Series(np.where(drops, np.nan, step / np.where(gap > 0, gap, np.nan)))
-    growth = gap * np.maximum(pace.groupby(units.owner).transform("median").to_numpy(), 0)
+    pace = units.quantile(np.where(drops, np.nan, step / np.where(gap > 0, gap, np.nan)), 0.5)
+    growth = gap * units.spread(np.maximum(pace, 0))
     before = np.fmin(np.roll(wear, 1), np.roll(wear - step + growth, 1))
     after = np.fmax(wear, np.roll(wear - growth, -1))
     deep = before - after > np.maximum(RESET_NOISE_SDS * noise, 1.5 * resolution)
@@ -152,9 +152,9 @@ def _noise_by_level(levels: Array, kinks: Array, at: Array) -> Array:
     """The SD of the kinks at each level of wear in `at`, since noise often grows with wear."""
     if not len(kinks):
         return np.zeros(len(at))
-    bands = np.array_split(np.argsort(levels), np.clip(len(kinks) // 30, 1, 20))
-    middles = [np.median(levels[band]) for band in bands]
-    quartiles = [np.quantile(kinks[band], 0.75) for band in bands]
+    order, count = np.argsort(levels), min(max(len(kinks) // 30, 1), 20)
+    bands = Ragged(len(kinks) // count + (np.arange(count) < len(kinks) % count))
+    middles, quartiles = bands.quantile(levels[order], 0.5), bands.quantile(kinks[order], 0.75)
     return np.maximum(np.interp(at, middles, quartiles), np.quantile(kinks, 0.75)) / QUARTILE_IN_SDS
 
 
@@ -166,16 +166,15 @@ def _stalled(histories: Histories) -> Array:
     units, rates = histories.units, histories.direction * histories.slopes
     if (rates > 0).sum() < 2 or rates.min() >= STALLED_SHARE_OF_RATE * rates.max() > 0:
         return rates <= 0
-    wearing = pd.Series(np.where(rates > 0, rates, np.nan))
     spans = np.sqrt(units.sum((histories.time - units.spread(units.mean(histories.time))) ** 2))
     highest = rates + 2 * noise_of(histories) / np.where(spans > 0, spans, np.nan)
 
     def slow(typical: Array) -> Array:
         return (rates < STALLED_SHARE_OF_RATE * typical) & (highest < typical)
 
-    stalled = slow(wearing.quantile(0.25))
+    stalled = slow(np.quantile(rates[rates > 0], 0.25))
     for column in histories.constant_frame() if stalled.any() else ():
-        mates = wearing.groupby(histories.codes(column)[units.first])
+        mates = pd.Series(rates).where(rates > 0).groupby(histories.codes(column)[units.first])
         if mates.ngroups <= len(units) / 3:
             alone = mates.transform("size").to_numpy() < 3
             stalled &= alone | slow(mates.transform("quantile", 0.25).to_numpy())

@@ -71,6 +71,11 @@ class Table(Displayed):
 
     def _numbers(self, name: str, may_be_empty: bool = False) -> Array:
         column = self._frame[name]
+        if (
+            column.dtype in (float, int)
+            and np.isfinite(plain := column.to_numpy(float, True)).all()
+        ):
+            return plain
         # Among objects or categories, pandas would turn dates and durations into nanoseconds.
         hidden = column.dtype.kind == "O" and any(isinstance(cell, _TIMES) for cell in column)
         if hidden or column.dtype.kind in "mMc":
