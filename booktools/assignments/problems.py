@@ -171,6 +171,9 @@ def solve_screens(data: dk.Inspections, given: dict[str, float]) -> Answers:
         for name, trial in trials.items()
         for kind, source in {"plain": trial.fit, "calibrated": trial}.items()
     }
+    # Screens with like readings tie, and rounding error must not decide their order.
+    waits = pd.DataFrame(tables).sort_index()
+    order = np.argsort(waits["Wiener, calibrated"].round(4).to_numpy(), kind="stable")
     return {
         "1. Screens": {"failed": between.failed.sum(), "in service": in_service.n_units},
         "1. B10, months": pd.DataFrame(
@@ -180,7 +183,7 @@ def solve_screens(data: dk.Inspections, given: dict[str, float]) -> Answers:
             }
         ).T,
         "2 and 3. Backtests": pd.concat({name: trial.summary() for name, trial in trials.items()}),
-        "4. Months to the next inspection": pd.DataFrame(tables).sort_values("Wiener, calibrated"),
+        "4. Months to the next inspection": waits.iloc[order],
         "4. Screens that cannot wait three months": {k: (t < 3).sum() for k, t in tables.items()},
     }
 
