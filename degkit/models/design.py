@@ -17,6 +17,7 @@ from degkit.errors import DataError, listing, suggestion, warn
 from degkit.models.formula import Terms
 
 LOOKS_LIKE_KELVIN = 273.0
+_ROW_BY_ROW = r"\b(C|arrhenius)\(\w+\)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +115,7 @@ class Design:
     @cached_property
     def _depends_on_other_rows(self) -> bool:
         """Whether some extreme row, taken alone, gets other values than it had among the rest."""
-        if self.terms is None or "(" not in re.sub(r"\bC\(\w+\)", "", str(self.terms.parsed)):
+        if self.terms is None or "(" not in re.sub(_ROW_BY_ROW, "", str(self.terms.parsed)):
             return False
         ranks = np.column_stack([pd.factorize(c, sort=True)[0] for _, c in self.frame.items()])
         sizes = np.abs(self.matrix).max(axis=0)

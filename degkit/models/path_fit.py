@@ -229,10 +229,10 @@ class PopulationFit(PathFit):
         def lateness(params: Array) -> Array:
             return np.arctan(crossing.times(params, 4) / crossing.span)
 
-        # One effect needs no aim, and issued keys hold the digits of its full net.
+        # One effect needs no aim, and issued keys hold the digits of its full net and halvings.
         net = (min(fleet.points, AIMED_POINTS), lateness) if several else (fleet.points, None)
         params, weights, unusual, least = population.given(misfit, len(units), *net)
         notes = misfit_notes(np.sqrt(2 * least / units.counts), unusual)
         past = crossing.direction * (value[units.last] - crossing.threshold) >= 0
-        times = crossing.times(params, 14)  # with fewer halvings, the last digit of a key moves
+        times = crossing.times(params, 7 if several else 14)
         return from_samples(times.T, weights.T, fleet.ages, past, notes)

@@ -108,5 +108,6 @@ def _log_density(kind: str, spread: Array, z: Array) -> Array:
 
 def gamma_constant(shape: Array) -> Array:
     """``shape * log(shape) - shape - log Gamma(shape)``, without cancellation at large shapes."""
-    stirling = np.log(shape / (2 * np.pi)) / 2 - 1 / (12 * shape) + 1 / (360 * shape**3)
-    return np.where(shape > 100, stirling, shape * np.log(shape) - shape - special.gammaln(shape))
+    log = np.log(shape)
+    stirling = (log - np.log(2 * np.pi)) / 2 - (1 / 12 - 1 / (360 * shape**2)) / shape
+    return np.where(shape > 100, stirling, shape * (log - 1) - special.gammaln(shape))

@@ -25,7 +25,7 @@ class Family(NamedTuple):
     def log_constant(self, sigma: Array) -> Array:
         """The log density is this, less ``deviance / (2 sigma**2) + log(y) * power / 2``."""
         if self.power == 2:
-            return gamma_constant(sigma**-2.0)
+            return gamma_constant(1 / sigma**2)
         return -np.log(2 * np.pi * sigma**2) / 2
 
     def relative_sd(self, mean: Array) -> Array | float:

@@ -65,12 +65,15 @@ def fit_units(
     size, params = len(start), np.array(start, dtype=float)
     taken = ~np.isnan(values)
     scales = scales.reshape(*scales.shape, *[1] * (params.ndim - scales.ndim))
-    diagonal = np.arange(size)
+    diagonal, complete = np.arange(size), taken.all()
     exact = 1e-24 * units.sum(np.where(taken, values, 0.0) ** 2)
+
+    def only_taken(column: Array) -> Array:
+        return column if complete else np.where(taken, column, 0.0)
 
     def evaluate(params: Array) -> tuple[Array, Array, Array]:
         mean = curve(units.spread(params))
-        residual = np.where(taken, values - mean, 0.0)
+        residual = only_taken(values - mean)
         return mean, residual, units.sum(residual**2)
 
     with np.errstate(all="ignore"):
@@ -78,27 +81,28 @@ def fit_units(
         damping = np.full(rss.shape, 1e-6)
         for _ in range(iterations):
             slopes = jacobian(curve, units.spread(params), mean, scales)
-            products = cross_products([*(np.where(taken, s, 0.0) for s in slopes), residual], units)
-            root = cholesky(products)
+            products = cross_products([*map(only_taken, slopes), residual], units)
+            root = cholesky(products[:size])
             gain = (root[:size, size] ** 2).sum(axis=0)
             stuck = damping > 1e8
             level = gain <= np.where(stuck, 1e-8, 1e-13) * rss + exact
-            if np.all(level | stuck | ~np.isfinite(rss)):
+            if (level | stuck | ~np.isfinite(rss)).all():
                 break
-            damped = products.copy()
+            damped = products[:size].copy()
             damped[diagonal, diagonal] *= 1 + damping
             damped = cholesky(damped)
-            step = np.nan_to_num(back_substitute(damped[:size, :size], damped[:size, size]))
-            trial_mean, trial_residual, trial_rss = evaluate(params + step)
+            step = back_substitute(damped[:, :size], damped[:, size])
+            trial = np.where(np.isfinite(step), params + step, params)
+            trial_mean, trial_residual, trial_rss = evaluate(trial)
             better = trial_rss < rss
-            params, rss = np.where(better, params + step, params), np.where(better, trial_rss, rss)
+            params, rss = np.where(better, trial, params), np.where(better, trial_rss, rss)
             moved = units.spread(better)
             mean = np.where(moved, trial_mean, mean)
             residual = np.where(moved, trial_residual, residual)
-            damping = np.where(better, damping / 10, np.clip(damping * 10, 1e-4, 1e9))
+            damping = np.where(better, damping / 10, (damping * 10).clip(1e-4, 1e9))
     identified = (root[diagonal, diagonal] > 0).all(axis=0)
     return UnitFits(params, rss, products[:size, :size], level & identified & np.isfinite(rss))
 
 
 def _typical(values: Array) -> Array:
-    return np.sqrt(np.mean(values**2, axis=-1))
+    return np.sqrt(np.vecdot(values, values) / values.shape[-1])

@@ -41,7 +41,8 @@ def eliminate(
         # Each effect adds v v' to the covariance, which has an explicit inverse square root.
         v = _loading(problem, rows, factors[0], c)[:, None]
         stretch = 1 + (v[:, 0] ** 2).sum(axis=0)
-        rows = rows - v * ((v * rows).sum(axis=0) / (stretch + np.sqrt(stretch)))
+        along = np.einsum("k...,k...->...", v, rows)
+        rows = rows - v / (stretch + np.sqrt(stretch)) * along
         log_determinant = log_determinant + (counts * np.log(stretch)).sum(axis=-1)
 
     owner = np.append(problem.owner, len(rows))
@@ -87,17 +88,20 @@ def solve(
 
 def _weighted_products(rows: Array, owner: Array, design: Array, counts: Array) -> Array:
     """The sum over units of C'C, where column a of C is ``rows[:, owner[a]] * design[a]``."""
-    products = np.einsum("kj...,kl...->jl...", rows * counts, rows)
-    total = np.empty((len(owner), len(owner), *products.shape[2:-1]))
-    for j, own in enumerate(products):
-        mine = np.flatnonzero(owner == j)
-        flat, columns = own.reshape(len(own), -1, own.shape[-1]), design[mine]
-        sums = [(columns * column) @ flat[k].T for k, column in zip(owner, design, strict=True)]
-        total[:, mine] = np.reshape(sums, (len(owner), len(mine), *total.shape[2:]))
+    stack, weighted = rows.shape[2:-1], rows * counts
+    total = np.empty((len(owner), len(owner), *stack))
+    for j in range(rows.shape[1]):
+        first, last = owner.searchsorted([j, j + 1])
+        products = np.einsum("k...,kl...->l...", weighted[:, j], rows[:, j:])
+        flat = products.reshape(len(products), -1, products.shape[-1])
+        for b in range(first, len(owner)):
+            sums = (design[first:last] * design[b]) @ flat[owner[b] - j].T
+            total[first:last, b] = total[b, first:last] = sums.reshape(last - first, *stack)
     return total
 
 
 def _loading(problem: MixedProblem, rows: Array, factor: Array, c: int) -> Array:
     """How the `c`th standard normal effect moves each of a unit's rows."""
     random = problem.effects.random
-    return np.sum([rows[:, random[a]] * factor[a, c][..., None] for a in range(c, len(random))], 0)
+    first, *rest = (rows[:, random[a]] * factor[a, c][..., None] for a in range(c, len(random)))
+    return sum(rest, first)

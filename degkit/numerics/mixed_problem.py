@@ -85,6 +85,11 @@ class MixedProblem:
         q = self.n_effects
         return np.tile(np.arange(q * (q + 1) // 2 if self.correlated else q) < q, self.n_levels)
 
+    @cached_property
+    def owned(self) -> list[slice]:
+        """Each parameter's coefficients, which lie side by side."""
+        return [slice(*self.owner.searchsorted([j, j + 1])) for j in range(len(self.scales))]
+
     def split(self, estimates: Array) -> tuple[Array, Array, Array]:
         """Beta, the spread coordinates and sigma."""
         p, end = self.n_fixed, self.n_fixed + len(self.is_sd)
@@ -93,8 +98,7 @@ class MixedProblem:
     def centres(self, beta: Array, design: Array | None = None) -> Array:
         """The parameters without random effects, as (parameter, ..., unit)."""
         design = self.design if design is None else design
-        owned = [self.owner == j for j in range(len(self.scales))]
-        return np.array([beta[..., mine] @ design[:, mine].T for mine in owned])
+        return np.array([beta[..., own] @ design[:, own].T for own in self.owned])
 
     def factors(self, spread: Array) -> list[Array]:
         """For units and then groups, a root (effect, effect, ...) of covariance / sigma**2.
@@ -104,7 +108,8 @@ class MixedProblem:
         """
         q, factors = self.n_effects, []
         unit = self.resolution.reshape(q, *[1] * (spread.ndim - 1))
-        for level in np.split(np.moveaxis(spread, -1, 0), self.n_levels):
+        levels = spread.reshape(*spread.shape[:-1], self.n_levels, len(self.is_sd) // self.n_levels)
+        for level in levels.transpose(-2, -1, *range(spread.ndim - 1)):
             factor, angles = np.zeros((q, q, *spread.shape[:-1])), iter(level[q:])
             for a in range(q):
                 rest = unit[a] * np.sinh(level[a])

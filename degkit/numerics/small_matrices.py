@@ -13,10 +13,9 @@ from degkit.numerics.ragged import Ragged
 
 
 def cross_products(columns: Sequence[Array], units: Ragged) -> Array:
-    """Each unit's X'X, where the columns of X hold one value per reading."""
+    """Each unit's X'X, where the columns of X hold one value per reading. The last is widest."""
     size = len(columns)
-    stack = np.broadcast_shapes(*(column.shape[:-1] for column in columns))
-    products = np.empty((size, size, *stack, len(units)))
+    products = np.empty((size, size, *columns[-1].shape[:-1], len(units)))
     for i in range(size):
         for j in range(i, size):
             products[i, j] = products[j, i] = units.sum(columns[i] * columns[j])
@@ -28,12 +27,12 @@ def cholesky(matrix: Array) -> Array:
 
     Given only the first rows of the matrix, it returns the same rows of R.
     """
-    rest = matrix.copy()
-    root = np.zeros_like(matrix)
+    root = np.zeros(matrix.shape)
     for i in range(len(matrix)):
-        pivot = rest[i, i]
-        root[i, i:] = rest[i, i:] / np.sqrt(np.where(pivot > 1e-13 * matrix[i, i], pivot, np.inf))
-        rest[i + 1 :, i + 1 :] -= root[i, i + 1 : len(matrix), None] * root[i, None, i + 1 :]
+        row = matrix[i, i:]
+        if i:
+            row = row - np.einsum("k...,kj...->j...", root[:i, i], root[:i, i:])
+        root[i, i:] = row / np.sqrt(np.where(row[0] > 1e-13 * matrix[i, i], row[0], np.inf))
     return root
 
 
@@ -42,5 +41,6 @@ def back_substitute(root: Array, right: Array) -> Array:
     x = np.array(right, dtype=float)
     for i in reversed(range(len(root))):
         x[i] /= np.where(root[i, i] > 0, root[i, i], np.nan)
-        x[:i] -= root[:i, i] * x[i]
+        if i:
+            x[:i] -= root[:i, i] * x[i]
     return x
