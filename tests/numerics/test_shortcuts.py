@@ -9,6 +9,7 @@ from statsmodels.tools.numdiff import approx_hess3
 import degkit as dk
 from degkit.life.mixture import MixtureLives
 from degkit.life.parametric import ParametricLives
+from degkit.models.mixed.fit import MixedFit, mixed_fit
 from degkit.numerics import marginal
 from degkit.numerics.mixed_problem import Samples
 from degkit.numerics.ragged import Ragged
@@ -125,3 +126,14 @@ def test_ragged_quantiles_match_numpy_and_skip_gaps():
     for p in (0, 0.5, 0.75, 1):
         expected = [np.quantile(row, p) if len(row) else np.nan for row in rows]
         assert units.quantile(values, p) == pytest.approx(expected, nan_ok=True)
+
+
+@pytest.mark.filterwarnings("ignore::degkit.DataWarning", "ignore::degkit.ConvergenceWarning")
+def test_a_search_that_stops_just_short_of_a_perfect_correlation_reports_it():
+    data = noisy_fleet(20, 8, np.random.default_rng(1))
+    fit = dk.fit_glmm(data, "t", random="t", family="gamma")
+    angle, short = -2, fit._solution.estimates.copy()
+    short[0, angle] += 0.005 * np.linalg.norm(fit._solution.root[0, angle])
+    assert np.cos(short[0, angle]) ** 2 > 2e-6
+    again = mixed_fit(fit._model, fit._solution._replace(estimates=short), "", MixedFit)
+    assert again.boundary == fit.boundary == ["the effects by unit are perfectly correlated"]

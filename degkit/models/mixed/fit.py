@@ -22,6 +22,8 @@ from degkit.numerics.quadrature import gauss_hermite
 
 # An SD under this share of what one unit's readings can detect is reported as zero.
 NEGLIGIBLE_SD = 0.01
+# So is the gap to a perfect correlation under this many standard errors, where a search may stop.
+NEGLIGIBLE_ERRORS = 0.01
 Result = TypeVar("Result", bound="MixedFit")
 
 
@@ -200,6 +202,9 @@ def mixed_fit(model: MixedModel, solution: Solution, advice: str, result: type[R
     problem = model.problem
     spread = problem.split(solution.estimates[0])[1]
     spread[problem.is_sd & (np.abs(spread) < NEGLIGIBLE_SD)] = 0.0
+    errors = np.linalg.norm(solution.root[0], axis=1)[problem.n_fixed :][: len(spread)]
+    perfect = ~problem.is_sd & (np.abs(np.cos(spread)) < NEGLIGIBLE_ERRORS * errors)
+    spread[perfect] = (np.floor(spread[perfect] / np.pi) + 0.5) * np.pi
     size = (problem.n_groups, 1) if problem.n_groups else (model.data.n_units, model.means)
     if not problem.n_effects:  # each reading is then an independent step
         size = (len(model.data), problem.n_fixed)
