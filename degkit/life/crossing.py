@@ -9,6 +9,7 @@ import numpy as np
 from degkit._types import Array
 from degkit.data.histories import Histories
 from degkit.errors import DataError
+from degkit.life.forecast import UNITS_PER_BLOCK
 from degkit.numerics.families import LINKS
 from degkit.numerics.least_squares import Curve
 from degkit.numerics.roots import COARSE, FINE, first_crossing
@@ -58,7 +59,8 @@ class Crossing:
     def times(self, params: Array, steps: int = 24) -> Array:
         """The failure time for each set of parameters, given as (parameter, ...)."""
         some = params.reshape(len(params), -1, params.shape[-1])
-        some = some[:, :: max(some.shape[1] // 4, 1), :: max(some.shape[2] // 64, 1)]
+        # A block of units stays whole, since their conditions run along that axis too.
+        some = some[:, :: max(some.shape[1] // 4, 1), :: max(some.shape[2] // UNITS_PER_BLOCK, 1)]
         with np.errstate(all="ignore"):
             moves = np.diff(self.followed(some, FINE[::3]), axis=0)
         turns = ((moves > 0).any(axis=0) & (moves < 0).any(axis=0)).any()

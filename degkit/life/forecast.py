@@ -19,7 +19,8 @@ from degkit.life.lives import Lives
 from degkit.numerics.quadrature import SAMPLE_POINTS
 from degkit.numerics.ragged import Ragged
 
-UNITS_PER_BLOCK = 128  # enough to hide Python's overhead, and few enough to stay in cache
+# Enough to hide Python's overhead, and few enough to bound the memory.
+UNITS_PER_BLOCK, READINGS_PER_BLOCK = 128, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,8 +165,9 @@ def fleet_of(source: Forecaster, data: Table | None = None) -> Fleet:
 
 def forecasts(source: Forecaster, fleet: Fleet) -> Iterator[Forecast]:
     """Forecast a fleet, a block of units at a time. An error names the unit that caused it."""
-    for first in range(0, len(fleet.ages), UNITS_PER_BLOCK):
-        block = np.arange(first, min(first + UNITS_PER_BLOCK, len(fleet.ages)))
+    size = int(np.clip(READINGS_PER_BLOCK / fleet.units.counts.mean(), 1, UNITS_PER_BLOCK))
+    for first in range(0, len(fleet.ages), size):
+        block = np.arange(first, min(first + size, len(fleet.ages)))
         try:
             yield source._forecast(fleet.take(block))
         except DataError:

@@ -7,6 +7,7 @@ from scipy import signal, stats
 from statsmodels.tools.numdiff import approx_hess3
 
 import degkit as dk
+from degkit.life.forecast import UNITS_PER_BLOCK
 from degkit.life.mixture import MixtureLives
 from degkit.life.parametric import ParametricLives
 from degkit.models.mixed.fit import MixedFit, mixed_fit
@@ -137,3 +138,17 @@ def test_a_search_that_stops_just_short_of_a_perfect_correlation_reports_it():
     assert np.cos(short[0, angle]) ** 2 > 2e-6
     again = mixed_fit(fit._model, fit._solution._replace(estimates=short), "", MixedFit)
     assert again.boundary == fit.boundary == ["the effects by unit are perfectly correlated"]
+
+
+@pytest.mark.filterwarnings("ignore::degkit.DataWarning", "ignore::degkit.ConvergenceWarning")
+@pytest.mark.parametrize("readings", [5, 40])
+def test_a_fleet_of_several_blocks_is_forecast_as_its_units_are_alone(readings):
+    data = noisy_fleet(2 * UNITS_PER_BLOCK + 3, readings, np.random.default_rng(5))
+    frame = data.frame.assign(load=data.unit % 7)
+    data = dk.Inspections(frame, unit="unit", time="t", value="y", threshold=8, direction="rising")
+    fit = dk.fit_glmm(data, "t + load", random="t", family="gamma")
+    table = dk.fleet_table(fit)
+    assert len(table) == data.n_units
+    for unit, own in list(frame.groupby("unit"))[::43]:
+        alone = fit.remaining_life(own["t"], own["y"], {"load": unit % 7})
+        assert table.loc[unit, "median"] == pytest.approx(alone.quantile(0.5), rel=1e-5)
