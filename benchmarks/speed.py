@@ -39,11 +39,13 @@ def race_table(races: list[Race]) -> pd.DataFrame:
 
 def waits_table() -> pd.DataFrame:
     """Each job runs in a new process, so that its peak memory is its own."""
-    rows = []
-    for number, (name, _, target) in enumerate(JOBS):
+    rows, before = [], float("inf")
+    for number, job in enumerate(JOBS):
         command = [sys.executable, "-m", "benchmarks.waits", str(number)]
         run = json.loads(subprocess.check_output(command, cwd=ROOT))
-        rows.append([name, f"{run['seconds']:.3g}", f"{run['peak'] / 1e6:.0f}", target])
+        seconds, peak = run["seconds"], run["peak"] / 1e6
+        rows.append([job.name, f"{seconds:.3g}", f"{peak:.0f}", job.verdict(seconds, peak, before)])
+        before = seconds
     return pd.DataFrame(rows, columns=["Work", "Seconds", "Peak MB", "Target"]).set_index("Work")
 
 

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -43,6 +43,10 @@ def fleet_table(units: int) -> Work:
     return partial(dk.fleet_table, _fit_pads(_pads(units, 13)))
 
 
+def fleet_of_wheels(units: int) -> Work:
+    return partial(dk.fleet_table, fit_wheels(wheel_table(units)))
+
+
 def levels(count: int) -> Work:
     lives = dk.Lifetimes(many_levels(count), time="t", failed="failed")
     return partial(dk.fit_lifetimes, lives, "weibull", formula="depot")
@@ -75,22 +79,38 @@ def peak_bytes() -> int:
     return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
-# The name on the page, what sets the job up, and its target.
-JOBS: list[tuple[str, Callable[[], Work], str]] = [
-    ("`fit_nlme`, 10,000 units × 13", partial(nlme, 10_000), ""),
-    ("The same, 100,000 units", partial(nlme, 100_000), "30 s, 2 GB"),
-    ("`fit_nlme`, two random effects, 3,000 × 13", partial(two_effects, 3_000), ""),
-    ("Its `fleet_table`", partial(fleet_table, 3_000), "20 fits"),
-    ("The same, 100,000 units", partial(fleet_table, 100_000), "60 s, 2 GB"),
-    ("`fit_lifetimes`, 3,000 units, 300 levels", partial(levels, 300), "5 s, 500 MB"),
-    ("`expected_replacements`, Bayesian, 200 conditions", partial(spares, 200), "2 s"),
-    ("`backtest`, 50 × 800", partial(backtest, 50), "30 s, 1 GB"),
-    ("`analyse`, 100 × 12", partial(analyse, 100), "10 s"),
-    ("The same, 1,000 units", partial(analyse, 1_000), "10 times that"),
+class Job(NamedTuple):
+    """The targets are in seconds, in megabytes, and in multiples of the time of the job before."""
+
+    name: str
+    set_up: Callable[[], Work]
+    seconds: float = np.inf
+    megabytes: float = np.inf
+    times: float = np.inf
+
+    def verdict(self, seconds: float, megabytes: float, before: float) -> str:
+        targets = {"s": self.seconds, "MB": self.megabytes, "times the row above": self.times}
+        parts = [f"{most:,} {unit}" for unit, most in targets.items() if most < np.inf]
+        missed = seconds > min(self.seconds, self.times * before) or megabytes > self.megabytes
+        return ", ".join(parts + ["**missed**"] * missed)
+
+
+JOBS = [
+    Job("`fit_nlme`, 10,000 units × 13", partial(nlme, 10_000)),
+    Job("The same, 100,000 units", partial(nlme, 100_000), 30, 2000),
+    Job("`fit_nlme`, two random effects, 3,000 × 13", partial(two_effects, 3_000)),
+    Job("Its `fleet_table`", partial(fleet_table, 3_000), times=20),
+    Job("The same, 100,000 units", partial(fleet_table, 100_000), 60, 2000),
+    Job("`fleet_table`, one random effect, 3,000 × 13", partial(fleet_of_wheels, 3_000)),
+    Job("`fit_lifetimes`, 3,000 units, 300 levels", partial(levels, 300), 5, 500),
+    Job("`expected_replacements`, Bayesian, 200 conditions", partial(spares, 200), 2),
+    Job("`backtest`, 50 × 800", partial(backtest, 50), 30, 1000),
+    Job("`analyse`, 100 × 12", partial(analyse, 100), 10),
+    Job("The same, 1,000 units", partial(analyse, 1_000), times=10),
 ]
 
 if __name__ == "__main__":
     # So large a fleet has a few very slow units, and degkit names them.
     with collected():
-        seconds, _ = timed(JOBS[int(sys.argv[1])][1](), 1)
+        seconds, _ = timed(JOBS[int(sys.argv[1])].set_up(), 1)
     print(json.dumps({"seconds": seconds, "peak": peak_bytes()}))
