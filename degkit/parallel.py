@@ -1,7 +1,7 @@
 """The seeded parallel loop behind bootstraps, simulation studies and backtests."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +19,14 @@ def progress_bar(total: int, shown: bool = True) -> tqdm:
     hidden = {} if shown else {"disable": True}
     file = sys.stdout if "ipykernel" in sys.modules else sys.stderr  # notebooks paint stderr red
     return tqdm(total=total, delay=1, leave=False, file=file, **hidden)
+
+
+def with_progress(items: Iterable[Result], total: int) -> Iterator[Result]:
+    """The items, each moving a progress bar once the caller has dealt with it."""
+    with progress_bar(total) as bar:
+        for item in items:
+            yield item
+            bar.update()
 
 
 def run_jobs(
