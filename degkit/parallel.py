@@ -1,7 +1,7 @@
 """The seeded parallel loop behind bootstraps, simulation studies and backtests."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,20 +13,12 @@ from degkit._types import Seed
 Result = TypeVar("Result")
 
 
-def progress_bar(total: int, shown: bool = True) -> tqdm:
-    """A bar that appears only if the work takes more than a second."""
+def progress_bar(total: int, shown: bool = True, *, over: Iterable[Any] | None = None) -> tqdm:
+    """A bar that appears only if the work takes more than a second. A loop on it yields `over`."""
     # Leaving `disable` unset lets the TQDM_DISABLE environment variable decide.
     hidden = {} if shown else {"disable": True}
     file = sys.stdout if "ipykernel" in sys.modules else sys.stderr  # notebooks paint stderr red
-    return tqdm(total=total, delay=1, leave=False, file=file, **hidden)
-
-
-def with_progress(items: Iterable[Result], total: int) -> Iterator[Result]:
-    """The items, each moving a progress bar once the caller has dealt with it."""
-    with progress_bar(total) as bar:
-        for item in items:
-            yield item
-            bar.update()
+    return tqdm(iterable=over, total=total, delay=1, leave=False, file=file, **hidden)
 
 
 def run_jobs(

@@ -14,8 +14,8 @@ import degkit as dk
 def bars(monkeypatch):
     made = []
 
-    def record(total, **_):
-        made.append(tqdm(total=total, file=io.StringIO(), disable=False))
+    def record(iterable, total, **_):
+        made.append(tqdm(iterable, total=total, file=io.StringIO(), disable=False))
         return made[-1]
 
     monkeypatch.setattr("degkit.parallel.tqdm", record)

@@ -15,7 +15,7 @@ from degkit.errors import as_numbers, check_fraction, listing, warn
 from degkit.life.forecast import Fleet, Forecaster, cautions_of, fleet_of, forecasts, new_lives
 from degkit.life.lives import Lives
 from degkit.numerics.renewal import renewals
-from degkit.parallel import progress_bar, with_progress
+from degkit.parallel import progress_bar
 
 RENEWAL_STEPS = 4000
 
@@ -109,7 +109,7 @@ def expected_replacements(
     steps = np.unique(np.searchsorted(grid, ends).clip(1) - np.array([[0], [1]]))
     distinct = pd.DataFrame(list(failed), columns=fleet.conditions.columns, dtype=object)
     later = np.zeros(len(steps))
-    replacements = with_progress(new_lives(fit, distinct, fleet.threshold), len(failed))
+    replacements = progress_bar(len(failed), over=new_lives(fit, distinct, fleet.threshold))
     for life, own in zip(replacements, failed.values(), strict=True):
         new = np.diff(life.cdf(grid + grid[1] / 2), prepend=0)
         if new[:20].sum() > 0.5:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from degkit._types import Array
-from degkit.parallel import with_progress
+from degkit.parallel import progress_bar
 
 # Takes points as (point, coordinate), and gives -inf where there is no density.
 LogDensity = Callable[[Array], Array]
@@ -54,7 +54,7 @@ def independence(
     proposal, efficiency = _tuned(log_density, _Proposal(centre, root), rng)
     steps = int(min(np.ceil(1.4 / efficiency**2), MOST_STEPS_PER_DRAW))
     result = np.empty((chains, draws, len(centre)))
-    for chain in with_progress(result, chains):
+    for chain in progress_bar(chains, over=result):
         points, log_weights = proposal.weighted(log_density, (WARM_UP + draws) * steps, rng)
         chain[:] = points[_visited(log_weights, rng)[WARM_UP * steps :: steps]]
     return result
@@ -121,7 +121,7 @@ def gibbs(
     for j in range(size):
         here[np.isinf(log_conditional(here, j))] = centre
     result = np.empty((chains, WARM_UP + draws // 10 + draws, size))
-    for sweep in with_progress(range(result.shape[1]), result.shape[1]):
+    for sweep in progress_bar(result.shape[1], over=range(result.shape[1])):
         # Candidates are uniform in a window placed at random over the present point. The
         # present point comes last, so a chain stays put if no other is in the slice.
         moves = rng.random((size, chains, CANDIDATES + 1))
